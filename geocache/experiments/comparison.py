@@ -10,9 +10,10 @@ import pandas as pd
 from geocache.errors import InputError
 from geocache.experiments.analysis import theory_of, warn
 from geocache.experiments.estimates import estimate
+from geocache.experiments.link_doubts import link_doubts
 from geocache.experiments.replication import Progress, part_of, replicate, warmup_of
 from geocache.experiments.results import FORMAT, main_metric, strict
-from geocache.experiments.simulation import doubts_about, estimates_of, near_saturation
+from geocache.experiments.simulation import doubts_about, estimates_of
 from geocache.network.study import Study, prepare_setting, with_policy
 from geocache.policies import registry
 from geocache.scenario.model import Scenario
@@ -111,7 +112,7 @@ def _replications(study: Study, progress: Progress | None) -> tuple[pd.DataFrame
     done = [replicate(study, number, part_of(progress, number, count)) for number in range(count)]
     table = pd.DataFrame([each.row for each in done])
     table.insert(0, "policy", study.scenario.policy.name)
-    return table, doubts_about(table) + near_saturation(study, done)
+    return table, doubts_about(table) + link_doubts(study, done)
 
 
 def _describe(name: str, study: Study, table: pd.DataFrame, metric: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import pandas as pd
 from geocache.experiments import saturation
 from geocache.experiments.analysis import analyze_study, overload_note, warn
 from geocache.experiments.estimates import Estimate, estimate
+from geocache.experiments.link_doubts import link_doubts
 from geocache.experiments.replication import Progress, Replication, part_of, replicate
 from geocache.experiments.results import METRICS, Result
 from geocache.experiments.snapshots import Snapshots
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from geocache.network.agents import MobileUser, SmallStation
 
 SHARES = ("miss_probability", "macro_fraction", "small_fraction")
-_RELAXATIONS = 50
 
 
 def run(
@@ -71,7 +71,7 @@ def run_study(study: Study, progress: Progress | None = None, **classes: Any) ->
     notes = [_overload_note(link, study, done) for link in unstable]
     if analysis.unstable and not unstable:
         notes.append(f"Theory overloads {analysis.unstable[0]['link']}; the simulation does not.")
-    notes += doubts_about(replications) + near_saturation(study, done)
+    notes += doubts_about(replications) + link_doubts(study, done)
     return Result(
         **vars(replace(analysis, warnings=study.setting.notes + notes, unstable=unstable)),
         simulated=simulated,
@@ -132,19 +132,3 @@ def _overload_note(link: dict[str, Any], study: Study, done: list[Replication]) 
         "If that is chance, a longer run.duration ends it; if it lasts, some of the random "
         "layouts or user positions overload the link."
     )
-
-
-def near_saturation(study: Study, done: list[Replication]) -> list[str]:
-    """A queue forgets its past in about (1 + cv^2) / (1 - load)^2 service times."""
-    links, notes = study.scenario.links, []
-    overloaded = any(each.overloaded for each in done)
-    for link in done[0].links if study.setting.trace is None and not overloaded else []:
-        rate = links.macro_rate if link.is_macro else study.setting.small_rates.min()
-        needed = _RELAXATIONS * (1 + links.service_cv**2) / (1 - link.load) ** 2 / (rate or 1)
-        adaptive = link.is_macro and "adaptive link" in study.policy.supports
-        if link.load > 0.8 and not adaptive and needed > study.scenario.run.duration:
-            notes.append(
-                f"At a load of {link.load:.3f}, {link.link} changes too slowly for this run to "
-                f"measure its delay well. Set run.duration to {needed:.2g} or more."
-            )
-    return notes

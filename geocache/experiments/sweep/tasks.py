@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from geocache.experiments import saturation
 from geocache.experiments.analysis import theory_of
+from geocache.experiments.link_doubts import link_doubts
 from geocache.experiments.replication import replicate
-from geocache.experiments.simulation import near_saturation
 from geocache.experiments.sweep.store import Record
 from geocache.network.study import Study, prepare
 from geocache.policies import registry
@@ -42,7 +42,7 @@ def perform(task: Task, shipped: dict[str, Path] | None = None) -> Record:
     except Exception as error:  # the other runs go on
         return failed(task, f"{type(error).__name__}: {error}")
     if task.replication == 0:
-        record |= {"theory": theory, "doubts": near_saturation(study, [done])}
+        record |= {"theory": theory, "doubts": link_doubts(study, [done])}
     return record | {"row": done.row}
 
 
