@@ -26,11 +26,13 @@ from geocache.space.coverage import (
     separate_coverage,
 )
 from geocache.space.density import WeightedArea
+from geocache.space.gaps import range_covering
 from geocache.space.index import StationIndex
 from geocache.space.layouts import FixedLayout, Sites
 from geocache.space.mobility import uneven_users
 
 _ATTACHMENT_POINTS = 1 << 19
+_FEW_COVERED, _WELL_COVERED = 0.5, 0.9
 
 Value = TypeVar("Value")
 
@@ -43,6 +45,10 @@ def _shared(compute: Callable[["Setting"], Value]) -> Callable[["Setting"], Valu
         return setting._geometry[compute.__name__]
 
     return remembered
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if share >= 1e-3 else f"{100 * share:.1g}%"
 
 
 class Setting:
@@ -73,6 +79,7 @@ class Setting:
         self.sort_into_kinds(self.per_station("stations.capacity") if own is None else own)
         self.small_rates = self.per_station("links.small_rate")
         """One for all stations or one for each; NaN if small links have no queue."""
+        self._note_poor_coverage()
 
     def under(self, scenario: Scenario) -> "Setting":
         """A copy for a scenario with the same stations, users and demand."""
@@ -193,6 +200,30 @@ class Setting:
             points = (self._uneven_users or self.user_area.even_points)(count)
             nearest, shares = index.query(points).nearest(), np.full(len(points), 1 / len(points))
         return np.bincount(nearest + 1, shares, len(sites) + 1)[1:].astype(float)
+
+    def range_covering(self, share: float) -> float | None:
+        """The metres of range that give this share of the requests a station, if any would."""
+        return range_covering(share, self.layout, self.user_area, self._uneven_users)
+
+    def _note_poor_coverage(self) -> None:
+        """On a map, or at the default range. A synthetic layout's own range is taken as meant."""
+        stations = self.scenario.stations
+        chosen = stations.layout != "map" and self.scenario.gives("stations.range")
+        if chosen or stations.layout == "separate":
+            return
+        if not stations.columns.range and stations.range > 1.1 * (
+            self.range_covering(_FEW_COVERED) or 0
+        ):
+            return  # this spares the exact coverage, which is slow where cells overlap much
+        covered = self.coverage.covered
+        if covered < _FEW_COVERED and (metres := self.range_covering(_WELL_COVERED)):
+            instead = " in place of stations.columns.range" * bool(stations.columns.range)
+            self.notes.append(
+                f"Only {_percent(covered)} of requests have a station in range, so caching can "
+                f"change little. Set stations.range={metres:.10g}{instead} to cover "
+                f"{_WELL_COVERED:.0%}"
+                + (", or study a smaller area with area.center." if stations.file else ".")
+            )
 
     def regions_of(self, sites: Sites) -> Regions:
         coverage, ranges = self.coverage, self.layout.ranges(sites)
