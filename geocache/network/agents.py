@@ -1,14 +1,18 @@
-"""The agents. Each is a view of one row of the model's arrays, and can be subclassed."""
+"""The agents. Each is a view of one row of the model's arrays, and can be subclassed.
 
+What an agent shows is a snapshot: it does not change as the model goes on.
+"""
+
+import copy
 from collections.abc import Mapping
-from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from mesa.experimental.continuous_space import ContinuousSpaceAgent
 
 from geocache.arrays import Floats
 from geocache.network import metrics
+from geocache.policies.contents import Contents
 
 if TYPE_CHECKING:
     from geocache.network.model import CachingModel
@@ -25,15 +29,30 @@ class LastRequest(NamedTuple):
         return {0.0: "hit", 1.0: "miss"}.get(self.macro_share, "partial")
 
 
+class _Stations(list["SmallStation"]):
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Stations":
+        """Mesa 3.5 deep-copies what it collects, and a station would bring its whole model."""
+        with_model = bool(self) and id(self[0].model) in memo
+        return _Stations(copy.deepcopy(each, memo) if with_model else each for each in self)
+
+
 class NetworkAgent(ContinuousSpaceAgent):
     model: "CachingModel"
-    position: Floats
 
     def __init__(self, model: "CachingModel", index: int, position: Floats) -> None:
         super().__init__(model.space, model)
         self.space.agent_positions[-1] = position  # the setter's bounds check is slow
         self.index = index
         """The agent's place among those of its kind."""
+
+    @property
+    def position(self) -> Floats:
+        """Where the agent is now. Set it, or edit it in place, to move a user."""
+        return self.space.position_of(self)
+
+    @position.setter
+    def position(self, position: Floats) -> None:
+        ContinuousSpaceAgent.position.fset(self, position)
 
     def remove(self) -> None:
         raise NotImplementedError("Agents are rows of the model's arrays and cannot be removed.")
@@ -78,7 +97,7 @@ class SmallStation(NetworkAgent):
     def cache(self) -> Mapping[int, float]:
         """The share that it holds of each file. Only a `RequestPolicy` can change it."""
         contents = self.model.caches.contents(self.index)
-        return MappingProxyType(contents) if isinstance(contents, dict) else contents
+        return Contents(contents) if type(contents) is dict else contents
 
     @property
     def timers(self) -> Mapping[int, float]:
@@ -122,7 +141,7 @@ class MobileUser(NetworkAgent):
     def stations_in_range(self) -> list[SmallStation]:
         """Nearest first."""
         found = self.model.index.query(np.array([self.position])).stations
-        return [self.model.stations[station] for station in found]
+        return _Stations(self.model.stations[station] for station in found)
 
     @property
     def last_request(self) -> LastRequest | None:

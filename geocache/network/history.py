@@ -1,25 +1,30 @@
 """The model's `DataCollector`, kept to a bounded number of rows."""
 
+import math
 from typing import Any
 
 from mesa import DataCollector
 
 from geocache.network.metrics import Totals
-from geocache.scenario.model import Scenario
 
 MOST_ROWS = 20_000
 _LEFT_OUT = ("small_fraction", "update_fraction", "macro_backlog", "small_backlog")
 
 
 class History:
-    """One row for each step. Each time the table fills, its rows merge in pairs."""
+    """One row for each step. Each time the table fills, its rows merge in pairs.
 
-    def __init__(self, model: Any, start: Totals, scenario: Scenario) -> None:
-        self._model, self._scenario = model, scenario
+    `in_batch`, rows never merge, because `batch_run` finds them by their step. By default it
+    keeps only the last, so each row also has the metrics of all that has been measured.
+    """
+
+    def __init__(self, model: Any, start: Totals, in_batch: bool) -> None:
+        self._model, self._scenario, self._in_batch = model, model.scenario, in_batch
         self._marks = [(0, start, True)]
         self._stride = 1
         self._row: dict[str, float] = {}
-        names = ("time", "steps", "warmup", *start.metrics(scenario))
+        names = ["time", "steps", "warmup", *start.metrics(self._scenario)]
+        names += self._measured() if in_batch else []
         reporters = {name: [self._value, [name]] for name in names if name not in _LEFT_OUT}
         self.collector = DataCollector(reporters)
 
@@ -28,7 +33,7 @@ class History:
 
     def add(self, step: int, totals: Totals, warmup: bool) -> None:
         """End a row here. `warmup` says whether it began before the measurement did."""
-        if len(self._marks) > MOST_ROWS:
+        if len(self._marks) > MOST_ROWS and not self._in_batch:
             self._merge_rows()
         self._marks.append((step, totals, warmup))
         self._collect(len(self._marks) - 1)
@@ -37,7 +42,13 @@ class History:
         (first_step, start, _), (step, end, warmup) = self._marks[row - 1], self._marks[row]
         self._row = end.since(start).metrics(self._scenario)
         self._row |= {"time": end.seconds, "steps": step - first_step, "warmup": warmup}
+        if self._in_batch:
+            self._row |= self._measured()
         self.collector.collect(self._model)
+
+    def _measured(self) -> dict[str, float]:
+        warming, metrics = self._model.warmup is None, self._model.metrics()
+        return {f"measured_{name}": math.nan if warming else metrics[name] for name in metrics}
 
     def _merge_rows(self) -> None:
         pairs = zip(self._marks[1::2], self._marks[2::2], strict=True)

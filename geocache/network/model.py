@@ -11,19 +11,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import mesa
 import numpy as np
-from mesa.experimental.continuous_space import ContinuousSpace
 
 from geocache.arrays import Floats, Ints
 from geocache.demand.processes import Arrivals
 from geocache.errors import InputError
 from geocache.network.agents import MacroStation, MobileUser, SmallStation
+from geocache.network.callers import Call
 from geocache.network.history import History
 from geocache.network.links import Bottleneck, Downlinks, FifoMacroLink
 from geocache.network.locating import Locator
+from geocache.network.mesa_model import MesaModel
 from geocache.network.metrics import QUEUEING, LinkTotals, Meter, Totals
-from geocache.network.study import Study, prepare
+from geocache.network.positions import Space
+from geocache.network.study import Study
 from geocache.network.warmup import Warmup
 from geocache.policies.caches import Batch, Deployment, Outcome
 from geocache.scenario.model import Scenario
@@ -35,30 +36,29 @@ from geocache.space.index import StationIndex
 _MOST_PER_BATCH, _MOST_PAIRS_PER_BATCH = 1 << 16, 1 << 21
 
 
-class CachingModel(mesa.Model):
+class CachingModel(MesaModel):
     """One replication of a scenario. `running` turns false when `run.duration` is measured.
 
     Public: `macro`, `stations`, `users`, `space`, `datacollector`, `scenario`, `now` (seconds),
     `warmup` (seconds, None until known), `metrics()`, and Mesa's own members.
     """
 
-    scenario: Any = None  # hides the property of that name in Mesa 3.5
-
     def __init__(
         self,
         scenario: Scenario | Study | None = None,
         *,
-        replication: int = 0,
+        replication: int | None = None,
         user_class: type[MobileUser] = MobileUser,
         station_class: type[SmallStation] = SmallStation,
         rng: int | None = None,
-        **keys: Any,
+        **kwargs: Any,  # SolaraViz in Mesa 3.3 knows them by this name only
     ) -> None:
-        """`rng` replaces the seed, and `keys` other dotted keys, as Mesa's `batch_run` needs."""
-        if keys or rng is not None:
-            base = scenario.scenario if isinstance(scenario, Study) else scenario or Scenario()
-            scenario = base.updated(keys if rng is None else keys | {"seed": rng})
-        study = scenario if isinstance(scenario, Study) else prepare(scenario)
+        """`rng` replaces the seed, and `kwargs` other dotted keys.
+
+        `replication` is 0 by default, or the iteration of Mesa's `batch_run`.
+        """
+        call = Call(scenario, replication, user_class, station_class, rng, kwargs).as_meant(self)
+        study, replication, self._call = call.study(), call.replication or 0, call.without_plan()
         study.require_feasible()
         self._rng_of = rng_of = partial(
             Stream.rng, seed=study.scenario.seed, replication=replication
@@ -79,8 +79,8 @@ class CachingModel(mesa.Model):
         )
         self.crowd, self._speedup = Crowd(setting, rng_of(Stream.MOBILITY)), study.speedup
         self.meter = Meter(len(self.sites), setting.user_count, setting.library.uneven_sizes)
-        self._create_agents(user_class, station_class)
-        self._locator = Locator(self.crowd, self.index, self.user_positions, self._own_moves)
+        self._create_agents(call.user_class, call.station_class)
+        self._locator = Locator(self.crowd, self.index, layout.area, self._own_moves)
         self.watchers: list[Callable[[Batch, Outcome, Floats], None]] = []
         """Each is shown every batch, its outcome and where its requests came from."""
 
@@ -103,21 +103,22 @@ class CachingModel(mesa.Model):
         self._separate_warmup = setting.forgets_warmup and self._warming.next_check > 0
         self._start_requests(warmup=self._separate_warmup)
         self._start = self._totals()
-        self._history = History(self, self._start, self.scenario)
+        self._history = History(self, self._start, in_batch=call.step_limit is not None)
         self.datacollector = self._history.collector
         self._run_until(0.0)
+        self._check_step_limit()
 
     def step(self) -> None:
         began = self.now
         end = (self._steps_done + 1) * self.scenario.run.step
         self._move_users(end - began)
-        for agent in self._stepping:
-            agent.step()
+        self.space.let_act(self._stepping, operator.methodcaller("step"))
         self._run_until(end)
         self._steps_done += 1
         if self._history.due(self._steps_done) or not self.running:
             warming = self.warmup is None or began < self.warmup * (1 - 1e-12)
             self._history.add(self._steps_done, self._totals(), warming)
+        self._check_step_limit()
 
     def metrics(self) -> dict[str, float]:
         """The metrics since the warm-up ended; until then, since time 0.
@@ -145,16 +146,8 @@ class CachingModel(mesa.Model):
 
     @property
     def user_positions(self) -> Floats:
-        """The users' rows of the Mesa space's own array."""
+        """The users' rows of the Mesa space's own array. Ask anew each time: Mesa replaces it."""
         return self.space.agent_positions[self._first_user : self._first_user + len(self.users)]
-
-    def release(self) -> None:
-        """Free the memory of a model that is no longer needed.
-
-        Mesa 3.3 keeps every model alive in a class attribute of Agent.
-        """
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        self.__dict__.clear()
 
     def _repr_png_(self) -> bytes:
         """Jupyter's hook. Imported by name, because drawing is a layer above the model."""
@@ -164,16 +157,12 @@ class CachingModel(mesa.Model):
         self, user_class: type[MobileUser], station_class: type[SmallStation]
     ) -> None:
         layout = self.setting.layout
-        corners, wraps = layout.area.bounds, layout.area.period is not None
-        if not wraps:
-            margin = layout.reach + 1e-3 * layout.area.diameter
-            corners = corners + np.array([[-margin], [margin]])
         self._first_user = 1 + len(self.sites)
-        agents = self._first_user + self.setting.user_count
-        self.space = ContinuousSpace(corners.T, wraps, self.random, agents)
+        self.space = Space(layout, self.random, self._first_user + self.setting.user_count)
         self.macro = MacroStation(self, 0, layout.macro_position(self.sites))
         self.stations = [station_class(self, *row) for row in enumerate(self.sites.positions)]
         self.users = [user_class(self, *row) for row in enumerate(self.crowd.positions)]
+        self.space.put_first([self.macro, *self.stations, *self.users])
 
         self._own_moves = user_class.move is not MobileUser.move
         self._own_files = user_class.pick_file is not MobileUser.pick_file
@@ -181,6 +170,10 @@ class CachingModel(mesa.Model):
             *(self.stations if station_class.step is not SmallStation.step else []),
             *(self.users if user_class.step is not MobileUser.step else []),
         ]
+
+    def _check_step_limit(self) -> None:
+        if self._call.step_limit is not None:
+            self._call.step_limit.check(self.scenario.run, self.warmup, self._warming.next_check)
 
     def _start_requests(self, warmup: bool) -> None:
         """A warm-up on streams of its own leaves the measured requests the same for any length."""
@@ -197,8 +190,7 @@ class CachingModel(mesa.Model):
         elif self._own_moves:
             self.crowd.positions = self.user_positions.copy()
         if self._own_moves:
-            for user in self.users:
-                user.move(seconds)
+            self.space.let_act(self.users, operator.methodcaller("move", seconds))
 
     def _run_until(self, end: float) -> None:
         """Serve requests up to `end`, or to the end of the run if that comes first."""
@@ -226,7 +218,9 @@ class CachingModel(mesa.Model):
         self.now = end
 
     def _serve(self, arrivals: Arrivals) -> None:
-        in_range, points = self._locator.locate(arrivals, self._places_rng, bool(self.watchers))
+        in_range, points = self._locator.locate(
+            arrivals, self.user_positions, self._places_rng, bool(self.watchers)
+        )
         if self._nearest_only:
             in_range = in_range.only_nearest()
         files = arrivals.files

@@ -1,9 +1,11 @@
 """Policies written in plain Python, one request at a time, against the agents."""
 
 import copy
+import sys
 from abc import abstractmethod
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,6 +22,8 @@ from geocache.policies.caches import (
     all_missed,
     book,
 )
+from geocache.policies.contents import Contents
+from geocache.policies.registry import all_policies
 
 
 class Cache(Mapping[int, float]):
@@ -45,9 +49,7 @@ class Cache(Mapping[int, float]):
     @property
     def oldest(self) -> int:
         """The file that was stored or touched longest ago."""
-        for file in self._shares:
-            return file
-        raise LookupError("The cache is empty, so no file is the oldest.")
+        return _oldest(self._shares)
 
     def fits(self, file: int, share: float = 1.0) -> bool:
         """Whether `store(file, share)` would keep within the capacity."""
@@ -80,6 +82,36 @@ class Cache(Mapping[int, float]):
     def _growth(self, file: int, share: float) -> float:
         size = float(self._owner.sizes[file]) if len(self._owner.sizes) else 1.0
         return (share - self._shares.get(file, 0.0)) * size
+
+
+class _Snapshot(Contents):
+    """A cache as all but its policy see it. It follows only the changes made through it."""
+
+    def __init__(self, cache: Cache) -> None:
+        super().__init__(cache._shares)
+        self.capacity, self.fits, self._cache = cache.capacity, cache.fits, cache
+
+    @property
+    def oldest(self) -> int:
+        return _oldest(self)
+
+    def store(self, file: int, share: float = 1.0) -> None:
+        self._cache.store(file, share)
+        dict.pop(self, file, None)
+        dict.__setitem__(self, file, share)
+
+    def touch(self, file: int) -> None:
+        self.store(file, self._cache[file])
+
+    def evict(self, file: int) -> None:
+        self._cache.evict(file)
+        dict.pop(self, file, None)
+
+
+def _oldest(shares: Mapping[int, float]) -> int:
+    for file in shares:
+        return file
+    raise LookupError("The cache is empty, so no file is the oldest.")
 
 
 class Request:
@@ -139,6 +171,20 @@ class RequestPolicy(Policy):
     def memory(self) -> dict[str, float]:
         return {key: 4 * size for key, size in super().memory().items()}
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Pickle cannot import the classes of a plugin file, so they go by the policy's name."""
+        if type(self).__module__ in sys.modules or type(self) not in all_policies().values():
+            return super().__reduce_ex__(protocol)
+        state = {key: value for key, value in vars(self).items() if key != "options"}
+        return _registered, (self.name, dict(self.options)), state
+
+
+def _registered(name: str, options: dict[str, Any]) -> Policy:
+    kind = all_policies()[name]
+    policy = kind.__new__(kind)
+    policy.options = kind.Options.model_construct(**options)
+    return policy
+
 
 class _PlainCaches(Caches):
     def __init__(self, deployment: Deployment, policy: RequestPolicy) -> None:
@@ -147,9 +193,11 @@ class _PlainCaches(Caches):
         self._policy, self._users = policy, deployment.users
         capacities = deployment.capacities.tolist()
         self._caches = [Cache(self, station, size) for station, size in enumerate(capacities)]
+        self._policy_acts = False
 
     def begin(self) -> None:
-        self._policy.setup()
+        with self._acting():
+            self._policy.setup()
         self.ledger[:, WRITTEN] = 0  # as with the placements, the first filling is free
 
     def serve(self, batch: Batch) -> Outcome:
@@ -157,16 +205,25 @@ class _PlainCaches(Caches):
         agents = [self._policy.stations[station] for station in batch.stations.tolist()]
         columns = (batch.times, batch.files, batch.users, batch.offsets[:-1], batch.offsets[1:])
         rows = zip(*(column.tolist() for column in columns), strict=True)
-        for index, (self.now, file, user, start, end) in enumerate(rows):
-            request = Request(self.now, file, self._users[user], agents[start:end])
-            self._policy.serve(request)
-            outcome.missing[index] = request.missing
-            for place, share in request._fetched.items():
-                outcome.fetched[start + place] = share
+        with self._acting():
+            for index, (self.now, file, user, start, end) in enumerate(rows):
+                request = Request(self.now, file, self._users[user], agents[start:end])
+                self._policy.serve(request)
+                outcome.missing[index] = request.missing
+                for place, share in request._fetched.items():
+                    outcome.fetched[start + place] = share
         return outcome
 
     def advance(self, now: float) -> None:
         self.now = now
 
-    def contents(self, station: int) -> Cache:
-        return self._caches[station]
+    def contents(self, station: int) -> Mapping[int, float]:
+        return self._caches[station] if self._policy_acts else _Snapshot(self._caches[station])
+
+    @contextmanager
+    def _acting(self) -> Iterator[None]:
+        self._policy_acts = True
+        try:
+            yield
+        finally:
+            self._policy_acts = False

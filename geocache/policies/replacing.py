@@ -1,5 +1,6 @@
 """What all replacement policies share: their caches, their theory, and finding a holder."""
 
+import pkgutil
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
@@ -31,6 +32,13 @@ class ShelfCaches(Caches):
         self.shelves = shelf.empty_shelves(deployment.useful_capacities.astype(np.int64))
         self.extras: tuple[Any, ...] = ()
         self._kernel, self._chances = kernel, chances
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The kernel goes by name, since Numba compiles an unpickled one all over again."""
+        return vars(self) | {"_kernel": f"{self._kernel.__module__}:{self._kernel.__name__}"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _kernel=pkgutil.resolve_name(state["_kernel"]))
 
     def serve(self, batch: Batch) -> Outcome:
         outcome = all_missed(batch)

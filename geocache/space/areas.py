@@ -167,6 +167,10 @@ class Polygon(Area):
         self._convex = outline.convex_hull.area <= self.size * (1 + 1e-12)
         self._triangles = Triangles(*Triangles.cut(np.array([outline]))[:2])
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        shapely.prepare(self._outline)  # a copied geometry has lost its index
+
     @property
     def outline(self) -> shapely.Geometry:
         return self._outline
