@@ -1,5 +1,6 @@
 """The hybrid scheme of Sheshjavani et al."""
 
+import itertools
 import json
 import math
 
@@ -11,8 +12,9 @@ from support import ROOT, TOWN, assert_agrees, finished, scenario
 
 import geocache
 from geocache import InputError
-from geocache.theory.hybrid import exact, heuristic
+from geocache.theory.hybrid import exact, heuristic, uncoded
 from geocache.theory.hybrid.load import Demand, Design, coded_load
+from geocache.theory.hybrid.split import Splits, least_load
 
 PAPER = geocache.load_scenario(ROOT / "runs/hybrid.toml")
 TABLE_3 = geocache.load_scenario(ROOT / "runs/hybrid-by-station.toml")
@@ -52,6 +54,8 @@ def test_reference_loads_and_simulated_delivery(keys, load, slack):
     result = geocache.run(scenario(PAPER, **keys, run__duration=300))
     assert result.theory["load_per_round"] == pytest.approx(load, abs=6e-5)
     assert_agrees(result, "load_per_round", slack=slack)
+    if slack:  # the paper's formula is too high, and the bound must not be
+        assert 0.94 * load < result.plan["bound"] < result.simulated["load_per_round"].ci95[1]
     for metric in ("miss_probability", "macro_fraction", "occupancy"):
         assert_agrees(result, metric)
 
@@ -78,17 +82,73 @@ def test_the_coded_load_equals_the_papers_recursions(stations, data):
 
 
 def test_table_3():
-    demand = Demand(np.array(TABLE_3.library.popularity), np.ones(4, int))
-    uncoded = np.array([[1, 0, 1, 0]] * 2 + [[1, 0, 0, 1]] * 2, bool)
-    no_groups = np.zeros((0, 4), bool)
-    assert demand.load(Design(uncoded, no_groups, no_groups, np.zeros(0, int))) == pytest.approx(
-        0.6864
-    )
-    for name, load in (("hybrid", 7 / 12), ("pure-coded", 2 / 3)):
+    loads = {"hybrid": 7 / 12, "pure-coded": 2 / 3, "pure-uncoded": 0.6864}
+    for name, load in loads.items():
         result = geocache.run(scenario(TABLE_3, policy__name=name, run__duration=1000))
         assert result.theory["load_per_round"] == pytest.approx(load)
         assert_agrees(result, "load_per_round")
         assert_agrees(result, "macro_fraction")
+        assert name == "pure-coded" or result.plan["bound"] == pytest.approx(load)
+    ranking = geocache.compare(result.scenario, ["most-popular", "pure-uncoded"]).ranking
+    assert ranking.policy[0] == "pure-uncoded"
+    assert ranking.difference_low[1] > 0
+
+
+def true_load(popularity, users, whole, cached, capacity):
+    """Over every round that can happen, with files in order of popularity."""
+    count, homes = len(users), np.repeat(range(len(users)), users)
+    t, load = count * (capacity - whole) // max(cached - whole, 1), 0
+    for files in itertools.product(range(len(popularity)), repeat=len(homes)):
+        coded = {(home, f) for home, f in zip(homes, files, strict=True) if whole <= f < cached}
+        queues = [sum(home == station for home, _ in coded) for station in range(count)]
+        packets = sum(max(each) for each in itertools.combinations(queues, t + 1))
+        sent = len({file for file in files if file >= cached}) + packets / math.comb(count, t)
+        load += sent * math.prod(popularity[file] for file in files)
+    return load
+
+
+@settings(max_examples=15)
+@given(st.sampled_from([[2, 2], [3, 1], [2, 1, 1], [1, 1, 1]]), st.integers(1, 2), st.floats(0, 2))
+def test_no_split_truly_beats_the_bound(users, capacity, exponent):
+    popularity = np.arange(1, 5.0) ** -exponent
+    popularity /= popularity.sum()
+    demand = Demand(popularity[None], np.array(users))
+    for wholes in ([0], list(range(capacity + 1))):
+        splits = [(w, n) for w in wholes for n in Splits(demand, capacity).valid(w)]
+        best = min(true_load(popularity, users, *split, capacity) for split in splits)
+        bound = least_load(demand, capacity, wholes)
+        assert bound <= best + 1e-12
+        assert max(users) > 1 or bound == pytest.approx(best)
+
+
+def test_a_fixed_split_does_not_narrow_the_bound():
+    free, fixed = (geocache.analyze(scenario(PAPER, policy__whole_files=n)) for n in (None, 0))
+    assert fixed.plan["bound"] == free.plan["bound"]
+
+
+@given(st.integers(0, 999), st.booleans())
+def test_uncoded_placements_against_brute_force(seed, alike):
+    rng = np.random.default_rng(seed)
+    rows = rng.dirichlet(np.full(4, 0.7), 1 if alike else 3)
+    users, outside = rng.integers(0, 4, 3), int(rng.integers(3))
+    capacities = np.broadcast_to(rng.integers(0, 4, len(rows)), 3).copy()
+    unasked, quiet = (1 - rows) ** users[:, None], (1 - rows.mean(axis=0)) ** outside
+    caches = [
+        [np.isin(range(4), c) for c in itertools.combinations(range(4), n)] for n in capacities
+    ]
+    best = min(
+        (1 - quiet * np.where(held, 1, unasked).prod(axis=0)).sum()
+        for held in itertools.product(*caches)
+    )
+    demand = Demand(rows, users, outside)
+    if alike:
+        design, load = uncoded.best_alike(demand, capacities[0])
+        assert (load, demand.load(design)) == pytest.approx((best, best))
+        return
+    found = uncoded.best_found(demand, capacities)
+    assert_fits(found, capacities)
+    assert demand.load(exact.search(demand, capacities, coded=False)) == pytest.approx(best)
+    assert uncoded.bound(demand, capacities) - 1e-9 <= best <= demand.load(found) + 1e-9
 
 
 def small_case(seed):
@@ -126,9 +186,10 @@ def test_the_heuristic_is_never_worse_than_its_baselines(monkeypatch, seed):
     )
     hybrid, *others = (
         geocache.analyze(scenario(study, policy__name=name)).theory["load_per_round"]
-        for name in ("hybrid", "pure-coded", "most-popular")
+        for name in ("hybrid", "pure-coded", "pure-uncoded", "most-popular")
     )
     assert hybrid <= min(others) + 1e-9
+    assert others[1] <= others[2] + 1e-9
 
 
 @pytest.mark.parametrize(

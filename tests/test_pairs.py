@@ -20,7 +20,8 @@ BASE = geocache.Scenario(
     run={"duration": 40, "warmup": 10, "step": 1, "replications": 2},
     demand={"rate": 6},
 )
-TIMERS, PARTITION, ROUNDS = {"ttl", "fttl", "sttl"}, {"pccs", "wpcs"}, {"hybrid", "pure-coded"}
+TIMERS, PARTITION = {"ttl", "fttl", "sttl"}, {"pccs", "wpcs"}
+ROUNDS = {"hybrid", "pure-coded", "pure-uncoded"}
 OWN_LINK = {"min-delay", "cdls", *PARTITION}
 NEEDS = {name: {"links__macro_rate": 40} for name in OWN_LINK}
 NEEDS |= {name: {"demand": {"process": "rounds"}, "users": {"count": 6}} for name in ROUNDS}

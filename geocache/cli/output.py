@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.table import Table
 
 from geocache.experiments.results import Analysis, Result, to_json
+from geocache.network.study import with_policy
+from geocache.policies.bounds import ESTIMATES
 from geocache.reports.files import check_folder, figure
 from geocache.reports.saving import FILE_NAMES, save
 
@@ -20,16 +22,18 @@ _FIGURES = {
     "pooled_miss": "For comparison, one pooled LRU cache (Che) misses",
     "pool_capacity": "Files in the pooled cache:",
     "cached_files": "Files in the plan:",
-    "bound": "No plan of this kind does better than",
+    "bound": "No plan of this kind has an expected {metric} below",
+    "bound_estimate": "The best plan of this kind has an estimated {metric} of",
     "whole_files": "Of those, held whole at a station:",
     "groups": "Multicast groups:",
     "coding_parameter": "Stations that hold each subfile:",
     "subfiles": "Subfiles per file:",
     "subfiles_log10": "  ... which is 10 to the power of",
     "busy_share": "The link itself is busy for a share of",
-    "uncoded_rate": "Without coding, the macro link would saturate at",
-    "rate_bound": "With coding, it cannot carry more than",
+    "uncoded_rate": "Without coding, the macro link would saturate at about",
+    "rate_bound": "With a full group in every packet, at about",
     "gap": "This plan's distance from that bound:",
+    "gap_estimate": "This plan's distance from that estimate:",
 }
 _CODING = {
     "checked": "requests checked",
@@ -70,11 +74,18 @@ def console() -> Console:
     return Console(markup=False, emoji=False, highlight=False, width=width)
 
 
-def print_table(titles: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    """The first `left` columns are text; the rest are numbers."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+def print_table(
+    titles: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    left: int = 1,
+    text: Container[str] = (),
+    tight: bool = False,
+) -> None:
+    """The first `left` columns are text, as are those with a title in `text`; the rest, numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=tight)
     for place, title in enumerate(titles):
-        table.add_column(title, justify="left" if place < left else "right", overflow="fold")
+        is_text = place < left or title in text
+        table.add_column(title, justify="left" if is_text else "right", overflow="fold")
     for row in rows:
         table.add_row(*row)
     console().print(table)
@@ -113,15 +124,27 @@ def print_result(result: Analysis) -> None:
         print_table(("metric", "theory"), [(k, figure(v)) for k, v in result.theory.items()])
     kind = "Exact theory" if result.theory_exact else "Approximate theory"
     say(f"\n{kind}: {result.theory_note}" if result.theory else f"\n{result.theory_note}")
-    for name, value in result.plan.items():
-        fitted = ", under the fitted model" if result.fit and name == "bound" else ""
-        say(f"{_FIGURES.get(name, f'{name}:')} {figure(value)}{fitted}")
+    _print_figures(result)
     if not isinstance(result, Result):
         _print_plan(result)
     elif result.coding is not None:
         say()
         rows = [(_CODING.get(name, name), figure(value)) for name, value in result.coding.items()]
         print_table(("coding, on real bytes", ""), rows)
+
+
+def _print_figures(result: Analysis) -> None:
+    say, policy = console().print, with_policy(result._setting, result.scenario).policy
+    for name, value in result.plan.items():
+        if ESTIMATES.get(name) not in result.plan:
+            label = (
+                _FIGURES[name].format(metric=policy.bound_on or "value")
+                if name in _FIGURES
+                else f"{name}:"
+            )
+            say(f"{label} {figure(value)}")
+    if "bound_estimate" in result.plan:
+        say(f"A simulation may beat the estimate, because {policy.bound_doubt}.")
 
 
 def _print_plan(analysis: Analysis) -> None:

@@ -1,5 +1,6 @@
 """What a policy declares and provides."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
@@ -8,6 +9,7 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.errors import InputError
+from geocache.policies import bounds
 from geocache.policies.broadcast import Broadcast
 from geocache.policies.caches import Caches, Deployment
 from geocache.policies.delivery import MacroLink
@@ -115,6 +117,8 @@ class Policy(ABC):
     """Whether each user is attached to the nearest station in range, and sees no other."""
     bound_on: ClassVar[str] = ""
     """The metric that the plan's `bound` is on, if it has one."""
+    knows_popularity: ClassVar[bool] = False
+    """Whether it is planned from the true demand, which other policies have to learn."""
 
     def __init__(self, setting: Setting, options: Any) -> None:
         self.setting, self.options = setting, options
@@ -158,6 +162,27 @@ class Policy(ABC):
     def plan(self) -> Plan:
         return Plan()
 
+    def least(self, metric: str) -> float:
+        """The lowest expected value that a plan of this kind can give a metric; NaN if unknown.
+
+        It is a bound unless there is a `bound_doubt`.
+        """
+        return math.nan
+
+    @property
+    def bound_doubt(self) -> str:
+        """Why `least` is only an estimate for what is simulated, if it is."""
+        return bounds.doubt_about(self.setting)
+
+    def bound_figures(self, achieved: float | None = None) -> dict[str, float]:
+        """The plan's `bound`, and its `gap` if it has `achieved` a value, named as they deserve."""
+        least = self.least(self.bound_on)
+        if math.isnan(least):
+            return {}
+        gap = {} if achieved is None else {"gap": max(0.0, round(achieved - least, 10))}
+        figures = {"bound": least} | gap
+        return bounds.unproven(figures) if self.bound_doubt else figures
+
     def coding_check(self, model: Any) -> CodingCheck:
         raise InputError(
             f'Policy "{self.name}" codes nothing, so there is no coding to verify. '
@@ -179,8 +204,8 @@ class Policy(ABC):
 
     @property
     def caveat(self) -> str:
-        """Why a comparison flatters this policy."""
-        return "meets capacity only on average" if self.average_capacity else ""
+        """Why a comparison flatters this policy, besides what `compare` finds out itself."""
+        return ""
 
     @property
     def total_capacity(self) -> float:

@@ -1,6 +1,9 @@
-"""Whole and coded caching together, and coded caching alone: Sheshjavani et al. (2021)."""
+"""Whole and coded caching together, and each alone: Sheshjavani et al. (2021)."""
 
-from typing import Any, Literal, NamedTuple
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,18 +25,20 @@ from geocache.scenario.values import Count
 from geocache.setting.setting import Setting
 from geocache.space.layouts import Sites
 from geocache.theory import multicast
-from geocache.theory.hybrid import exact, heuristic
+from geocache.theory.hybrid import exact, heuristic, uncoded
 from geocache.theory.hybrid.load import WHOLE, Demand, Design, routes
-from geocache.theory.hybrid.split import Splits
+from geocache.theory.hybrid.split import Splits, least_load
 
 MOST_PAIRS = 2_000_000
 MOST_USERS_PER_STATION = 2_000
+_IN_ONE_PIECE = {"subfiles": 1, "subfiles_log10": 0.0}
 
 
 class Planned(NamedTuple):
     design: Design
     load: float
-    optimal: bool
+    least: Callable[[], float]
+    """The load that no plan of the kind beats, or NaN. It takes time, so it is not always asked."""
 
 
 @register_policy("hybrid")
@@ -44,6 +49,7 @@ class Hybrid(PerLayout[Planned]):
     supports = frozenset({"timed"})
     nearest_only = True
     bound_on = "load_per_round"
+    holds_whole_files: ClassVar[bool] = True
 
     class Options(PolicyOptions):
         whole_files: Count | None = None
@@ -57,7 +63,8 @@ class Hybrid(PerLayout[Planned]):
                 f'Policy "{self.name}" delivers by rounds. Set demand.process = "rounds".',
                 {"demand.process": "rounds"},
             )
-        self._whole, self._cached = getattr(options, "whole_files", 0), options.cached_files
+        self._whole = getattr(options, "whole_files", 0)
+        self._cached: Any = getattr(options, "cached_files", None)
         self._solver = getattr(options, "solver", "auto")
         self._alike = len(setting.capacities) == 1 and self._solver == "auto"
         if not self._alike and (self._whole or self._cached is not None):
@@ -111,13 +118,26 @@ class Hybrid(PerLayout[Planned]):
             links = {"macro_utilization": utilization, "max_stable_rate": limit}
         method = "Proposition 1 or 2 of Sheshjavani et al." if separate else "the plan's holdings"
         per_round = load if separate else None
+        is_exact = not separate or not len(design.parameters)
         return Prediction(
-            method, not separate, hits, served, held, load_per_round=per_round, links=links
+            method, is_exact, hits, served, held, load_per_round=per_round, links=links
         )
+
+    def least(self, metric: str) -> float:
+        """Only separate cells have the same users in every round."""
+        known = metric == self.bound_on and self.scenario.stations.layout == "separate"
+        return self.first.least() if known else math.nan
+
+    @property
+    def bound_doubt(self) -> str:
+        """The search by station goes by (7), which is exact for one user at a station."""
+        homes = self.setting.homes
+        crowded = not self._alike and homes is not None and np.bincount(homes).max() > 1
+        return "the paper's formula for coded requests is approximate" if crowded else ""
 
     def plan(self) -> Plan:
         """For a random layout, the plan of the first replication."""
-        design, load, optimal = self.first
+        design = self.first.design
         sizes, shares = design.members.sum(axis=1).tolist(), _shares(design)
         counts = list(map(multicast.subfiles, sizes, design.parameters.tolist()))
         figures = {
@@ -125,10 +145,8 @@ class Hybrid(PerLayout[Planned]):
             "whole_files": design.whole.sum(axis=1).max(initial=0).item(),
             "groups": len(sizes),
             "coding_parameter": design.parameters.max(initial=0).item(),
-            **max(counts or [multicast.subfiles(0, 0)], key=lambda count: count["subfiles_log10"]),
+            **max(counts or [_IN_ONE_PIECE], key=lambda count: count["subfiles_log10"]),
         }
-        if optimal and self.scenario.stations.layout == "separate":
-            figures["bound"] = load
         stations, ranks = np.nonzero(shares[:, self.library.ranking])
         files = self.library.ranking[ranks]
         group = pd.array(routes(design)[stations, files], "Int64")
@@ -138,18 +156,18 @@ class Hybrid(PerLayout[Planned]):
             "fraction": shares[stations, files],
             "group": group,
         }
-        return Plan(figures, pd.DataFrame(columns))
+        return Plan(figures | self.bound_figures(), pd.DataFrame(columns))
 
-    def _by_station(self, demand: Demand, capacities: Ints) -> tuple[Design, bool]:
+    def _by_station(self, demand: Demand, capacities: Ints) -> Planned:
         design = None if self._solver == "heuristic" else exact.search(demand, capacities)
         if design is None and self._solver == "exact":
             raise InputError(
                 f'policy.solver "exact" is limited to {exact.MOST_PLACEMENTS:,} placements, about '
                 '4 stations and 4 files. Use "heuristic".'
             )
-        return (
-            (heuristic.best_found(demand, capacities), False) if design is None else (design, True)
-        )
+        if design is None:
+            return _planned(demand, heuristic.best_found(demand, capacities))
+        return _planned(demand, design, partial(demand.load, design))
 
     def plan_for(self, sites: Sites) -> Planned:
         """Where users come and go, each station is planned for its mean number, rounded."""
@@ -163,18 +181,20 @@ class Hybrid(PerLayout[Planned]):
         popularity = setting.popularities[[0] if self._alike else setting.kinds_of(sites)]
         demand = Demand(popularity, users, setting.user_count - int(users.sum()))
         if not self._alike and len(sites):
-            design, optimal = self._by_station(
-                demand, setting.capacities[setting.kinds_of(sites)].astype(int)
-            )
-            return Planned(design, demand.load(design), optimal)
+            return self._by_station(demand, setting.capacities[setting.kinds_of(sites)].astype(int))
         demand = Demand(setting.popularities[:1], users, demand.outside)
-        splits = Splits(demand, int(setting.capacities[0]) if len(sites) else 0)
-        wholes = list(range(splits.capacity + 1)) if self._whole is None else [self._whole]
+        return self._for_all(demand, int(setting.capacities[0]) if len(sites) else 0)
+
+    def _for_all(self, demand: Demand, capacity: int) -> Planned:
+        """The bound is on every split that the policy has, whichever its keys fix."""
+        splits = Splits(demand, capacity)
+        every = list(range(splits.capacity + 1)) if self.holds_whole_files else [0]
+        wholes = every if self._whole is None else [self._whole]
         best = splits.best(wholes, self._cached) if wholes[0] <= splits.capacity else None
         if best is None:
             raise InputError(self._no_such_split(splits, wholes))
-        chosen = self._cached is None and not self._whole
-        return Planned(splits.design(*best), splits.load(*best), chosen)
+        least = partial(least_load, demand, capacity, every)
+        return Planned(splits.design(*best), splits.load(*best), least)
 
     def _no_such_split(self, splits: Splits, wholes: list[int]) -> str:
         if wholes[0] > splits.capacity:
@@ -195,11 +215,42 @@ class Hybrid(PerLayout[Planned]):
 class PureCoded(Hybrid):
     """The best number of popular files, all coded for multicast among all stations."""
 
+    holds_whole_files = False
+
     class Options(PolicyOptions):
         cached_files: Count | None = None
 
-    def _by_station(self, demand: Demand, capacities: Ints) -> tuple[Design, bool]:
-        return heuristic.pure_coded(demand, capacities), False
+    def _by_station(self, demand: Demand, capacities: Ints) -> Planned:
+        return _planned(demand, heuristic.pure_coded(demand, capacities))
+
+
+@register_policy("pure-uncoded")
+class PureUncoded(Hybrid):
+    """The whole files for each station that leave the least to broadcast in a round."""
+
+    class Options(PolicyOptions):
+        pass
+
+    @property
+    def bound_doubt(self) -> str:
+        return ""
+
+    def _for_all(self, demand: Demand, capacity: int) -> Planned:
+        design, load = uncoded.best_alike(demand, capacity)
+        return Planned(design, load, lambda: load)
+
+    def _by_station(self, demand: Demand, capacities: Ints) -> Planned:
+        design = exact.search(demand, capacities, coded=False)
+        if design is None:
+            least = partial(uncoded.bound, demand, capacities)
+            return _planned(demand, uncoded.best_found(demand, capacities), least)
+        return _planned(demand, design, partial(demand.load, design))
+
+
+def _planned(
+    demand: Demand, design: Design, least: Callable[[], float] = lambda: math.nan
+) -> Planned:
+    return Planned(design, demand.load(design), least)
 
 
 def _shares(design: Design) -> Floats:

@@ -1,7 +1,7 @@
 """Placements that are optimised for where the stations really stand."""
 
-from collections.abc import Callable
-from functools import partial
+import math
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import sparse
 from geocache.arrays import Floats
 from geocache.coding.parameters import MOST_PACKETS, Code
 from geocache.errors import InputError
+from geocache.policies import bounds
 from geocache.policies.base import CodingCheck, NoTheoryError, Plan, PolicyOptions, Prediction
 from geocache.policies.caches import Caches, Deployment
 from geocache.policies.holdings import FixedCaches
@@ -35,8 +36,8 @@ class Planned(NamedTuple):
     placement: sparse.csr_array
     """By station and rank of popularity."""
 
-    bound: Callable[[], float]
-    """On the share that small stations can serve. It may take long, so it is not always asked."""
+    bound: float | None = None
+    """On the share that small stations can serve, if planning gave one."""
 
 
 @register_policy("map-aware")
@@ -56,8 +57,7 @@ class MapAware(PerLayout[Planned]):
 
     def plan_for(self, sites: Sites) -> Planned:
         regions, problem = self._pose(sites)
-        bound = partial(fractional.relax, problem, _BOUND_GAP)
-        return Planned(regions, problem, whole.place(problem), lambda: bound().bound)
+        return Planned(regions, problem, whole.place(problem))
 
     def start(self, deployment: Deployment) -> Caches:
         placement = self.planned(deployment.sites).placement
@@ -82,14 +82,35 @@ class MapAware(PerLayout[Planned]):
         table = {"station": entries.row, **self.library.describe(files), "fraction": entries.data}
         figures: dict[str, float] = {"cached_files": len(np.unique(files))}
         if self.setting.fixed:
-            achieved = float(planned.problem.popularity @ served.shares)
-            best = max(planned.bound(), achieved)
-            figures |= {"bound": round(1 - best, 12), "gap": round(best - achieved, 12)}
+            figures |= self.bound_figures(1 - self._served)
         by_region: dict[str, Floats] = {
             "miss_probability": np.maximum(1 - served.region_hits, 0),
             "macro_fraction": np.maximum(1 - served.region_shares, 0),
         }
         return Plan(figures, pd.DataFrame(table), (planned.regions, by_region))
+
+    def least(self, metric: str) -> float:
+        """Over all placements, coded or not."""
+        if not self.setting.fixed or math.isnan(
+            bounds.from_macro_fraction(0, metric, self.setting)
+        ):
+            return math.nan
+        return bounds.from_macro_fraction(round(1 - self._most_served, 12), metric, self.setting)
+
+    @cached_property
+    def _served(self) -> float:
+        popularity = bounds.measured_popularity(self.setting)[self.library.ranking]
+        return float(popularity @ self._service().shares)
+
+    @cached_property
+    def _most_served(self) -> float:
+        regions, problem, _, bound = self.first
+        if self.setting.trace is not None:
+            popularity = -np.sort(-bounds.measured_popularity(self.setting))
+            problem, bound = pose(popularity, problem.capacities, regions), None
+        if bound is None:
+            bound = fractional.relax(problem, _BOUND_GAP).bound
+        return max(bound, self._served)
 
     def _service(self) -> Service:
         return service(self.first.problem, self.first.placement)
@@ -128,7 +149,7 @@ class MapAwareCoded(MapAware):
         else:
             relaxation = fractional.on_highs(problem)
         placement = fractional.in_chunks(problem, relaxation, self.chunks)
-        return Planned(regions, problem, placement, lambda: relaxation.bound)
+        return Planned(regions, problem, placement, relaxation.bound)
 
     def coding_check(self, model: Any) -> CodingCheck:
         return PayloadCheck(model, lambda file: Code(self.chunks, (self.chunks,), exact=True))

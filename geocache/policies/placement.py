@@ -1,5 +1,6 @@
 """The placements of Avrachenkov et al. (2017), chosen once from the files' popularity."""
 
+import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, TypeVar
@@ -10,6 +11,7 @@ from scipy import sparse
 
 from geocache.arrays import Floats, Ints
 from geocache.coding.parameters import Code
+from geocache.policies import bounds
 from geocache.policies.base import (
     CellHits,
     CodingCheck,
@@ -30,6 +32,7 @@ from geocache.setting import memory
 from geocache.setting.setting import Setting
 from geocache.space.layouts import Sites
 from geocache.theory import coded, probabilistic
+from geocache.theory.ttl import pricing
 
 MOST_TABLE_BYTES = 4e9
 
@@ -40,12 +43,17 @@ class Placement(Policy):
     """Caches that are filled before the first request and never change."""
 
     family = "Placement"
+    knows_popularity = True
 
     def settling(self) -> Settling:
         return Settling(0.0, certain=True)
 
     def memory(self) -> dict[str, float]:
         return {key: 2 * size for key, size in super().memory().items()}
+
+    @property
+    def stations_alike(self) -> bool:
+        return len(self.setting.capacities) == 1 and self.library.rows is None
 
     def by_kind_table(self, column: str, values: Floats | Ints) -> pd.DataFrame:
         """A row for each kind of station and each file that it may hold, most popular first."""
@@ -152,11 +160,21 @@ class Coded(Placement):
     def plan(self) -> Plan:
         table = self.by_kind_table("chunks", self.stored)
         table["fraction"] = table["chunks"] / self.chunks
-        figures = {"cached_files": table["file"].nunique()}
-        if len(self.stored) == 1 and self.library.rows is None:
-            misses = coded.miss_by_chunks(self.setting.coverage.distribution, self.chunks)
-            figures["bound"] = float(self.library.popularity @ misses[self.stored[0]])
-        return Plan(figures, table)
+        return Plan({"cached_files": table["file"].nunique()} | self.bound_figures(), table)
+
+    def least(self, metric: str) -> float:
+        """Over the plans in which all stations hold the same number of chunks of a file."""
+        if not self.stations_alike:
+            return math.nan
+        setting, coverage = self.setting, self.setting.coverage.distribution
+        popularity, stored = bounds.measured_popularity(setting), self.stored[0]
+        if metric != "miss_probability" and self.chunks > 1:
+            macro = pricing.least_static(popularity, coverage, self._rooms[0] / self.chunks)
+            return bounds.from_macro_fraction(macro, metric, setting)
+        if setting.trace is not None:
+            stored = coded.optimal_chunks(popularity, coverage, self.chunks, self._rooms[0])
+        misses = float(popularity @ coded.miss_by_chunks(coverage, self.chunks)[stored])
+        return bounds.from_macro_fraction(misses, metric, setting)
 
     def coding_check(self, model: Any) -> CodingCheck:
         return PayloadCheck(model, self._code_of)
@@ -197,7 +215,13 @@ class Probabilistic(Placement):
 
     @property
     def average_capacity(self) -> bool:
-        return self.options.sampler == "independent"
+        return self.options.sampler == "independent" and bool((self.shares % 1).any())
+
+    @property
+    def bound_doubt(self) -> str:
+        if self.scenario.run.replications == 1 and (self.shares % 1).any():
+            return "one replication has only one draw of the caches"
+        return super().bound_doubt
 
     @cached_property
     def shares(self) -> Floats:
@@ -221,17 +245,23 @@ class Probabilistic(Placement):
 
     def plan(self) -> Plan:
         table = self.by_kind_table("probability", self.shares)
-        figures = {"cached_files": table["file"].nunique()}
-        if len(self.shares) == 1 and self.library.rows is None:
-            weights, counts = self.coverage_by_kind()
-            figures["bound"] = min(
-                float(
-                    self.library.popularity
-                    @ (1 - probabilistic.hit_probabilities(shares, weights, counts))
-                )
-                for shares in (self.shares, self._optimal_shares())
+        return Plan({"cached_files": table["file"].nunique()} | self.bound_figures(), table)
+
+    def least(self, metric: str) -> float:
+        """Over the plans in which all stations draw their files with the same probabilities."""
+        if not self.stations_alike:
+            return math.nan
+        setting, popularity = self.setting, bounds.measured_popularity(self.setting)
+        best = probabilistic.optimum(
+            popularity, setting.capacities[0], setting.coverage.distribution
+        )
+        misses = min(
+            float(
+                popularity @ (1 - probabilistic.hit_probabilities(shares, *self.coverage_by_kind()))
             )
-        return Plan(figures, table)
+            for shares in (self.shares, best[None])
+        )
+        return bounds.from_macro_fraction(misses, metric, setting)
 
     def _optimal_shares(self) -> Floats:
         coverage = self.setting.coverage.distribution

@@ -39,7 +39,7 @@ class LruPooled(Replacement):
 
     @property
     def caveat(self) -> str:
-        return "serves users out of range too"
+        return "pools many stations' caches, and serves users out of range too"
 
     @cached_property
     def pool(self) -> float:

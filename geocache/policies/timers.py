@@ -1,5 +1,6 @@
 """Coded caching with eviction timers: Pedersen et al. (2021)."""
 
+import math
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -10,6 +11,7 @@ from pydantic import BeforeValidator, StrictBool
 from geocache.arrays import Floats
 from geocache.coding.parameters import code_for
 from geocache.errors import InputError
+from geocache.policies import bounds
 from geocache.policies.base import Plan, Policy, PolicyOptions, Prediction, Settling
 from geocache.policies.caches import Caches, Deployment
 from geocache.policies.countdown import CountdownCaches, Schedule
@@ -32,6 +34,7 @@ class Timers(Policy):
     family = "Timers"
     supports = frozenset({"sizes", "fractional capacity", "timed"})
     bound_on = "network_load"
+    knows_popularity = True
     kind: ClassVar[Kind]
 
     class Options(PolicyOptions):
@@ -64,6 +67,28 @@ class Timers(Policy):
     @property
     def average_capacity(self) -> bool:
         return bool(self.schedule.last_slots.any())
+
+    @property
+    def caveat(self) -> str:
+        refills_all = self.options.synchronous and self.average_capacity
+        return "refills every station on a request, in range or not" if refills_all else ""
+
+    @property
+    def bound_doubt(self) -> str:
+        fitted = self.setting.trace is not None
+        return "it is for the model fitted to the trace" if fitted else super().bound_doubt
+
+    def least(self, metric: str) -> float:
+        """Over the synchronous plans with this period and number of updates."""
+        cost = self.scenario.cost
+        if not self.options.synchronous:
+            return math.nan
+        if metric == "network_load":
+            return self.solution.bound
+        if cost.update or cost.macro <= cost.small:
+            return math.nan
+        macro = (self.solution.bound - cost.small) / (cost.macro - cost.small)
+        return bounds.from_macro_fraction(macro, metric, self.setting)
 
     @cached_property
     def solution(self) -> Solution:
@@ -123,11 +148,8 @@ class Timers(Policy):
         table = pd.DataFrame(self.library.describe(files)).join(slots)
         table["n"] = np.array([code.n(stations) for code in codes], int)[pattern]
         table["k"] = np.array([code.k for code in codes], int)[pattern]
-        figures: dict[str, float] = {"cached_files": len(files)}
-        if self.options.synchronous:
-            gap = round(self._synchronous.load(fractions) - self.solution.bound, 10)
-            figures |= {"bound": self.solution.bound, "gap": abs(gap)}
-        return Plan(figures, table)
+        figures = self.bound_figures(self._synchronous.load(fractions))
+        return Plan({"cached_files": len(files)} | figures, table)
 
     def coding_check(self, model: Any) -> PayloadCheck:
         return PayloadCheck(model, lambda file: code_for(self.solution.fractions[file].tolist()))

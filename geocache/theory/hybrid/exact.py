@@ -23,14 +23,15 @@ class _Group(NamedTuple):
     room: int
 
 
-def search(demand: Demand, capacities: Ints) -> Design | None:
-    """The best design, or None if there are too many to try."""
+def search(demand: Demand, capacities: Ints, coded: bool = True) -> Design | None:
+    """The best design, or None if there are too many to try. Unless `coded`, it has no group."""
     stations, files = demand.arrays.popularity.shape
     if stations > _MOST_STATIONS or files > _MOST_FILES:
         return None
     capacities = np.minimum(capacities, files)
     plans, placements = [], 0
-    for groups, left in _group_sets(list(_groups(capacities, files)), 0, capacities.tolist()):
+    candidates = list(_groups(capacities, files)) if coded else []
+    for groups, left in _group_sets(candidates, 0, capacities.tolist()):
         plans.append((groups, left))
         placements += math.prod(math.comb(files, room) for room in left)
         if placements > MOST_PLACEMENTS or len(plans) > _MOST_GROUP_SETS:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.cluster import hierarchy
 
 from geocache.arrays import Ints
+from geocache.theory.hybrid import uncoded
 from geocache.theory.hybrid.filling import fill
 from geocache.theory.hybrid.load import Demand, Design
 
@@ -45,12 +46,9 @@ def pure_coded(demand: Demand, capacities: Ints) -> Design:
 
 
 def best_found(demand: Demand, capacities: Ints) -> Design:
-    """Never worse than `pure_coded`, or than each station holding its own most popular files."""
-    search = _Search(demand, capacities)
-    own = search.evaluate(())[1]
-    rank = np.argsort(np.argsort(-demand.arrays.popularity, axis=1, kind="stable"), axis=1)
-    baselines = [own._replace(whole=rank < capacities[:, None]), pure_coded(demand, capacities)]
-    return min([search.anneal(), *baselines], key=demand.load)
+    """Never worse than `pure_coded`, or than the best placement of whole files that is found."""
+    baselines = [uncoded.best_found(demand, capacities), pure_coded(demand, capacities)]
+    return min([_Search(demand, capacities).anneal(), *baselines], key=demand.load)
 
 
 class _Search:

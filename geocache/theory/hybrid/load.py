@@ -117,35 +117,52 @@ def group_demand(
 
 @kernel
 def coded_load(users: Ints, masses: Floats, counts: Floats, parameter: int) -> float:
-    """r_1 of one group, (10) and (23).
+    """r_1 of one group, (10) and (23)."""
+    busy = np.zeros((len(users), users.max() + 1))
+    for member, crowd in enumerate(users):
+        busy[member, : crowd + 1] = at_least(
+            crowd, as_if_alike(crowd, masses[member], counts[member])
+        )
+    return steps_load(busy, parameter)
+
+
+@kernel
+def steps_load(busy: Floats, parameter: int) -> float:
+    """r_1, from `at_least` for each member.
 
     A packet is left out when none of its t + 1 members has a request at that step. Averaging
     that chance over the sets, one station at a time, is Lemma 3 without its large numbers.
     """
-    busy = np.zeros((len(users), users.max() + 1))
-    for member in range(len(users)):
-        busy[member, : users[member] + 1] = at_least(users[member], masses[member], counts[member])
     idle, packets = np.empty(parameter + 2), 0.0
     for step in range(1, busy.shape[1]):
         if busy[:, step].max() < 1e-14:
             break
         idle[0], idle[1:] = 1.0, 0.0
-        for seen in range(1, len(users) + 1):
+        for seen in range(1, len(busy) + 1):
             chance = 1 - busy[seen - 1, step]
             for size in range(min(seen, parameter + 1), 0, -1):
                 idle[size] += size / seen * (chance * idle[size - 1] - idle[size])
         packets += 1 - idle[-1]
-    return packets * (len(users) - parameter) / (parameter + 1)
+    return packets * (len(busy) - parameter) / (parameter + 1)
 
 
 @kernel
-def at_least(users: int, mass: float, count: float) -> Floats:
-    """P_{c,i} for i = 0, ..., Z: the chance of at least i different coded requests. (4) to (7)."""
+def as_if_alike(users: int, mass: float, count: float) -> Floats:
+    """(7): the chance of a new coded file after 0, 1, ... others, were all equally popular."""
+    return (1 - np.arange(min(users, int(count))) / max(count, 1.0)) * min(mass, 1.0)
+
+
+@kernel
+def at_least(users: int, fresh: Floats) -> Floats:
+    """P_{c,i} for i = 0, ..., Z: the chance of at least i different coded requests. (4) to (6).
+
+    After j different ones, a request is a new one with probability `fresh[j]`.
+    """
     chances = np.zeros(users + 1)
     chances[0] = 1
-    for asked in range(users if count else 0):
-        for different in range(min(asked, int(count) - 1), -1, -1):
-            new = chances[different] * (1 - different / count) * min(mass, 1.0)
+    for asked in range(users):
+        for different in range(min(asked, len(fresh) - 1), -1, -1):
+            new = chances[different] * fresh[different]
             chances[different] -= new
             chances[different + 1] += new
     return np.cumsum(chances[::-1])[::-1].copy()

@@ -7,11 +7,18 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
-from geocache.theory.hybrid.load import Demand, Design, at_least, coded_load
+from geocache.theory.hybrid.load import Demand, Design, as_if_alike, at_least, steps_load
 
 
 class Splits:
-    def __init__(self, demand: Demand, capacity: int) -> None:
+    """Loads are the paper's, which (7) makes a little too high, or else `at_best`.
+
+    At best, the coded files that a station has already asked for are the most popular ones. A new
+    one is never less likely than that, and the load grows with each, so no true load is lower.
+    """
+
+    def __init__(self, demand: Demand, capacity: int, at_best: bool = False) -> None:
+        self._at_best = at_best
         self.users, self.files = demand.users.astype(np.int64), demand.popularity.shape[1]
         self.capacity = min(capacity, self.files)
         self._ranking = np.argsort(-demand.popularity[0], kind="stable")
@@ -38,9 +45,9 @@ class Splits:
         """Proposition 1."""
         if cached == self.capacity:
             return float(self._uncoded[cached])
-        alike = np.ones(len(self.users))
-        mass, count = self._mass[cached] - self._mass[whole], cached - whole
-        coded = coded_load(self.users, mass * alike, count * alike, self._parameter(whole, cached))
+        crowds, kinds = np.unique(self.users, return_inverse=True)
+        busy = _busy(crowds, self._mass[whole : cached + 1], self._at_best)
+        coded = steps_load(busy[kinds], self._parameter(whole, cached))
         return float(self._uncoded[cached]) + coded
 
     def best(self, wholes: list[int], only_cached: int | None = None) -> tuple[int, int] | None:
@@ -50,9 +57,8 @@ class Splits:
         whole, cached = pairs[::-1].T.copy()  # of equal loads, the most whole files come first
         crowds, stations = np.unique(self.users, return_counts=True)
         parameters = len(self.users) * (self.capacity - whole) // np.maximum(cached - whole, 1)
-        masses = self._mass[cached] - self._mass[whole]
         bounds = self._uncoded[cached] + _bounds(
-            crowds, stations, masses, cached - whole, parameters
+            crowds, stations, self._mass, whole, cached, parameters, self._at_best
         )
         least, best = np.inf, None
         for place in np.argsort(bounds, kind="stable"):
@@ -76,17 +82,46 @@ class Splits:
         return len(self.users) * (self.capacity - whole) // (cached - whole)
 
 
+def least_load(demand: Demand, capacity: int, wholes: list[int]) -> float:
+    """No split with one of these M_1 has a lower expected load."""
+    splits = Splits(demand, capacity, at_best=True)
+    best = splits.best(wholes)
+    return np.nan if best is None else splits.load(*best)
+
+
 @kernel
-def _bounds(crowds: Ints, stations: Ints, masses: Floats, counts: Ints, parameters: Ints) -> Floats:
+def _busy(crowds: Ints, mass: Floats, at_best: bool) -> Floats:
+    """`at_least` for each number of users. `mass` adds up the coded files' popularity."""
+    busy, most, count = np.zeros((len(crowds), crowds.max() + 1)), crowds.max(), len(mass) - 1
+    if at_best:
+        fresh = np.minimum(mass[-1] - mass[: min(most, count)], 1.0)
+    else:
+        fresh = as_if_alike(most, mass[-1] - mass[0], float(count))
+    for kind, crowd in enumerate(crowds):
+        busy[kind, : crowd + 1] = at_least(crowd, fresh)
+    return busy
+
+
+@kernel
+def _bounds(
+    crowds: Ints,
+    stations: Ints,
+    mass: Floats,
+    wholes: Ints,
+    cached: Ints,
+    parameters: Ints,
+    at_best: bool,
+) -> Floats:
     """r_1 is least when all stations are equally likely to be idle (Maclaurin's inequality)."""
-    bounds, total = np.zeros(len(masses)), stations.sum()
+    bounds, total = np.zeros(len(wholes)), stations.sum()
     for place, parameter in enumerate(parameters):
         if not 0 < parameter < total:
             continue
         busy = np.zeros(crowds.max() + 1)
-        for kind, crowd in enumerate(crowds):
-            chances = at_least(crowd, masses[place], float(counts[place]))
-            busy[: crowd + 1] += chances * (stations[kind] / total)
+        for kind, chances in enumerate(
+            _busy(crowds, mass[wholes[place] : cached[place] + 1], at_best)
+        ):
+            busy += chances * (stations[kind] / total)
         packets = (1 - (1 - busy[1:]) ** (parameter + 1)).sum()
         bounds[place] = packets * (total - parameter) / (parameter + 1)
     return bounds

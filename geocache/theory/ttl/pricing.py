@@ -45,6 +45,14 @@ def solve(problem: Problem, kind: Kind) -> Solution:
     return solution
 
 
+def least_static(popularity: Floats, coverage: Floats, capacity: float) -> float:
+    """The least macro fraction when all stations keep the same fraction of a file for ever."""
+    always = np.ones((len(popularity), 1))
+    return solve(
+        Problem(popularity, always[:, 0], always, always, coverage, capacity), "sttl"
+    ).bound
+
+
 def _solve(problem: Problem, kind: Kind, to_beat: float = np.inf) -> Solution:
     kept = [0, -1] if kind == "ttl" else slice(None)
     corners, savings = problem.corners[kept], problem.saving * problem.corner_shares[kept]
