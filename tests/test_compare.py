@@ -1,11 +1,14 @@
 import json
+import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from scipy import stats
 from support import ROOT, scenario
 
 import geocache
+from geocache.policies import registry
 
 TOWN = scenario(
     geocache.load_scenario(ROOT / "runs/compare.toml"), run={"duration": 100, "replications": 4}
@@ -54,12 +57,15 @@ def test_with_links_the_ranking_is_by_delay_and_overload_comes_last():
     assert document["metric"] == "delay"
     assert [row["policy"] for row in document["ranking"]] == ["most-popular", "cdls", "lru"]
     assert document["ranking"][-1]["mean"] is None
+    overloads = ["overloads a link" in row["caveat"] for row in document["ranking"]]
+    assert overloads == [False, False, True]
 
 
 def test_the_command(cli):
     Path("s.toml").write_text(TOWN.to_toml())
     done = cli("compare", "s.toml", "--policies", ",".join(NAMES), "--out", "o")
-    assert "probabilistic*" in done.out
+    row = next(line for line in done.out.splitlines() if " probabilistic " in line)
+    assert re.search(rf"\b[{row.split()[-1]}] meets capacity only on average", done.out)
     assert "Left out: cdls" in done.out
     stored = geocache.load_results("o")
     ranked = {
@@ -74,3 +80,97 @@ def test_the_command(cli):
         ["--set", "policy.q=7"],
     ):
         assert cli("compare", "s.toml", *arguments).code == 2
+
+
+def test_what_a_timer_pays_is_in_the_table_the_files_and_the_picture(cli):
+    keys = {"demand__shape": 0.3, "run__replications": 3, "run__duration": "200h"}
+    done = cli("compare", ROOT / "runs/ttl.toml", "--policies", "sttl,lru", "--out", "o", **keys)
+    table = pd.read_csv("o/ranking.csv").set_index("policy")
+    assert table.update_fraction.to_dict() == pytest.approx({"sttl": 24, "lru": 0.47}, rel=0.15)
+    assert table.peak_occupancy.to_dict() == pytest.approx({"sttl": 21, "lru": 10}, rel=0.15)
+    titles, _, *rows = (line.split() for line in done.out.splitlines()[2:6])
+    assert titles[-3:] == ["updates", "peak", "caveats"]
+    document = json.loads(Path("o/summary.json").read_text())["ranking"]
+    for printed, stored in zip(rows, document, strict=True):
+        costs = [stored["update_fraction"], stored["peak_occupancy"]]
+        assert list(map(float, printed[-3:-1])) == pytest.approx(costs, rel=5e-3)
+        assert len(printed[-1]) == len(stored["caveat"].split("; "))
+
+
+def test_the_picture_has_a_panel_for_each_cost_that_differs():
+    for names, columns in (
+        (["most-popular", "coded"], []),
+        (["most-popular", "lru"], ["update_fraction"]),
+        (["probabilistic", "lru"], ["update_fraction", "peak_occupancy"]),
+    ):
+        comparison = geocache.compare(scenario(TOWN, policy={}), names)
+        bars = [[bar.get_width() for bar in a.patches] for a in geocache.plot(comparison).axes[1:]]
+        assert bars == [comparison.ranking[column].tolist() for column in columns]
+
+
+def caveats(study, names, **options):
+    ranking = geocache.compare(study, names, **options).ranking
+    return {row.policy: set(row.caveat.split("; ")) - {""} for row in ranking.itertuples()}
+
+
+KNOWS, FILLED = "knows the popularity", "is filled for free at the start"
+FREE, AVERAGE = "pays nothing for its updates", "meets capacity only on average"
+
+
+def test_every_caveat_is_listed():
+    study = scenario(TOWN, policy={}, links__macro_rate=500, run__replications=2)
+    nearest = "uses only a user's nearest station"
+    assert caveats(study, ["probabilistic", "lru-pooled", "min-delay"]) == {
+        "probabilistic": {KNOWS, FILLED, AVERAGE},
+        "lru-pooled": {FREE, "pools many stations' caches, and serves users out of range too"},
+        "min-delay": {KNOWS, FILLED, nearest},
+    }
+    pieces = "cuts each file into over a million pieces"
+    assert caveats(scenario(study, stations__capacity=100), ["wpcs"])["wpcs"] >= {FILLED, pieces}
+
+
+def test_updates_are_free_unless_the_metric_charges_for_them():
+    study = scenario(TOWN, policy={}, cost__update=0.1, run__replications=2)
+    assert caveats(study, ["lru"]) == {"lru": set()}
+    assert caveats(study, ["lru"], metric="miss_probability") == {"lru": {FREE}}
+
+
+def test_a_plan_on_a_trace_keeps_its_other_caveats(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "time,item\n" + "".join(f"{t},{t * t % 23}\n" for t in range(99))
+    )
+    demand = {"process": "trace", "file": tmp_path / "t.csv"}
+    study = scenario(TOWN, policy={}, library={}, run={"replications": 2}, demand=demand)
+    assert caveats(study, ["probabilistic"]) == {
+        "probabilistic": {"is planned from the whole trace", FILLED, AVERAGE}
+    }
+
+
+def test_a_policy_of_ones_own_and_its_warnings(monkeypatch):
+    monkeypatch.setattr(registry, "_REGISTRY", registry.all_policies())
+
+    @geocache.register_policy("mine")
+    class Mine(geocache.RequestPolicy):
+        caveat = "is told the future"
+
+        def setup(self):
+            self.stations[0].cache.store(0)
+            self.setting.notes[:] = ["Look out."]
+
+        def serve(self, request):
+            pass
+
+    study = scenario(TOWN, policy={}, run={"duration": 5, "warmup": 0, "replications": 2})
+    with pytest.warns(geocache.GeocacheWarning, match="mine: Look out"):
+        ranking = geocache.compare(study, ["most-popular", "mine"]).ranking
+    assert ranking.caveat[1] == f"{FILLED}; is told the future; has a warning of its own"
+    assert ranking.warning.tolist() == ["", "Look out."]
+
+
+@pytest.mark.parametrize("keys", [{}, {"users__mobility": "static"}], ids=["bound", "estimate"])
+def test_the_table_fits_100_columns(cli, keys):
+    names = "map-aware-coded,probabilistic,lru-pooled,lru-all,cdls,pccs,wpcs,min-delay,hybrid"
+    quick = {"run__duration": 50, "run__warmup": 50, "run__replications": 3}
+    done = cli("compare", ROOT / "runs/compare.toml", "--policies", names, **quick, **keys)
+    assert max(map(len, done.out.splitlines())) <= 100
+    assert ("bound" in done.out, "estimate" in done.out) == (not keys, bool(keys))

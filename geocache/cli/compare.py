@@ -11,6 +11,12 @@ from geocache.cli import options
 if TYPE_CHECKING:
     from geocache.experiments.comparison import Comparison
 
+_WIDTH = 100
+_COSTS = {
+    "update_fraction": ("updates", "files written to caches per file requested"),
+    "peak_occupancy": ("peak", "the most files in any one cache"),
+}
+
 
 def compare(
     scenario: options.ScenarioFile = None,
@@ -43,39 +49,56 @@ def compare(
 
 
 def _print(comparison: "Comparison") -> None:
-    from geocache.cli import output
-    from geocache.reports.files import figure
+    from rich.columns import Columns
 
-    say, ranking = output.console().print, comparison.ranking
+    from geocache.cli import output
+
+    console, columns = output.console(), _columns(comparison)
+    console.width = min(console.width, _WIDTH)
+    say = console.print
     say(f"{comparison.metric} on {comparison.title}\n", style="bold")
-    caveats = [caveat for caveat in dict.fromkeys(ranking.caveat) if caveat]
-    marks = {caveat: "*" * (place + 1) for place, caveat in enumerate(caveats)}
-    rows = [
-        (
-            f"{row.rank:>2} {row.policy}{marks.get(row.caveat, '')}",
-            _with_margin(row.mean, row.ci95_high),
-            _with_margin(row.difference, row.difference_high) if row.Index else "",
-            figure(row.theory, 4),
-            figure(row.bound, 4)
-            + (
-                ""
-                if row.bound_on in ("", comparison.metric)
-                else f" ({row.bound_on.partition('_')[0]})"
-            ),
-        )
-        for row in ranking.itertuples()
-    ]
-    output.print_table(("   policy", "simulated", "behind the best", "theory", "bound"), rows)
+    rows = zip(*columns.values(), strict=True)
+    output.print_table(list(columns), rows, tight=True, text=["caveats"])
     say("\n± is the 95% interval; differences are paired by replication.")
-    if ranking.bound.notna().any():
-        say("No plan of a policy's kind beats its bound, which is on another metric if it says so.")
-    for caveat, mark in marks.items():
-        say(f"{mark} {caveat}")
+    for note in comparison._bound_notes:
+        say(note)
+    if costs := comparison._costs:
+        say("; ".join(": ".join(_COSTS[cost]) for cost in costs) + ".")
+    if letters := comparison._letters.items():
+        say(
+            Columns([f"{letter} {caveat}" for caveat, letter in letters], (0, 3), column_first=True)
+        )
     reasons = defaultdict(list)
     for name, reason in comparison.left_out.items():
         reasons[reason.replace(f'Policy "{name}"', "It")].append(name)
     for reason, names in reasons.items():
         say(f"Left out: {', '.join(names)}. {reason}")
+
+
+def _columns(comparison: "Comparison") -> dict[str, list[str]]:
+    """The table by column, without those that have nothing to say."""
+    from geocache.reports.files import figure
+
+    ranking = comparison.ranking
+    behind = list(map(_with_margin, ranking.difference, ranking.difference_high))
+    columns = {
+        "   policy": [f"{row.rank:>2} {row.policy}" for row in ranking.itertuples()],
+        "simulated": list(map(_with_margin, ranking["mean"], ranking.ci95_high)),
+        "behind the best": ["", *behind[1:]],
+    }
+    for title, name in (("theory", "theory"), ("bound", "bound"), ("estimate", "bound_estimate")):
+        if ranking[name].notna().any():
+            columns[title] = [figure(value, 4) for value in ranking[name]]
+    for cost in comparison._costs:
+        columns[_COSTS[cost][0]] = [_rounded(value) for value in ranking[cost]]
+    return columns | ({"caveats": comparison._marks} if comparison._letters else {})
+
+
+def _rounded(value: float) -> str:
+    """To three digits, and no finer than a thousandth."""
+    from geocache.reports.files import figure
+
+    return "<0.001" if 0 < value < 1e-3 else figure(round(float(f"{value:.3g}"), 3))
 
 
 def _with_margin(mean: float, high: float) -> str:

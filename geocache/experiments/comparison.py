@@ -1,6 +1,8 @@
 """Policies side by side, on the same layouts and requests."""
 
+import itertools
 import math
+import string
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +11,7 @@ import pandas as pd
 
 from geocache.errors import InputError
 from geocache.experiments.analysis import theory_of, warn
+from geocache.experiments.caveats import caveats_of
 from geocache.experiments.estimates import estimate
 from geocache.experiments.link_doubts import link_doubts
 from geocache.experiments.replication import Progress, part_of, replicate, warmup_of
@@ -17,6 +20,9 @@ from geocache.experiments.simulation import doubts_about, estimates_of
 from geocache.network.study import Study, prepare_setting, with_policy
 from geocache.policies import registry
 from geocache.scenario.model import Scenario
+
+_COSTS = ("update_fraction", "peak_occupancy")
+_BETWEEN_CAVEATS = "; "
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +33,11 @@ class Comparison:
     """What the policies are ranked by, lowest first."""
 
     ranking: pd.DataFrame
-    """A row for each policy. `difference` is from the best, paired by replication."""
+    """A row for each policy. `difference` is from the best, paired by replication.
+
+    `bound` is proven, and on `metric`. Where it is not proven it is `bound_estimate`, and
+    `bound_doubt` says why. `caveat` lists every caveat, with semicolons between them.
+    """
 
     replications: pd.DataFrame
     left_out: dict[str, str]
@@ -44,6 +54,36 @@ class Comparison:
         head = {"format": FORMAT, "scenario": self.scenario.to_dict(), "metric": self.metric}
         tail = {"ranking": ranking, "left_out": self.left_out, "warnings": self.warnings}
         return strict(head | tail)
+
+    # What the table and the picture both show
+
+    @property
+    def _costs(self) -> list[str]:
+        """Those that tell the policies apart."""
+        differ = [c for c in _COSTS if self.ranking[c].dropna().map("{:.3g}".format).nunique() > 1]
+        return [cost for cost in differ if cost != self.metric]
+
+    @property
+    def _letters(self) -> dict[str, str]:
+        """A letter for each caveat."""
+        caveats = dict.fromkeys(_BETWEEN_CAVEATS.join(self.ranking.caveat).split(_BETWEEN_CAVEATS))
+        letters = itertools.chain(string.ascii_letters, itertools.repeat("*"))
+        return dict(zip(filter(None, caveats), letters, strict=False))
+
+    @property
+    def _marks(self) -> list[str]:
+        """The letters of each policy."""
+        letters, lists = self._letters.items(), self.ranking.caveat.str.split(_BETWEEN_CAVEATS)
+        return ["".join(letter for caveat, letter in letters if caveat in own) for own in lists]
+
+    @property
+    def _bound_notes(self) -> list[str]:
+        doubts = filter(None, self.ranking.bound_doubt.unique())
+        notes = [f"estimate: the best of its kind, unproven because {doubt}." for doubt in doubts]
+        if self.ranking.bound.notna().any():
+            proven = "bound: no plan of its kind has a lower expected value. A run may, by chance."
+            notes.insert(0, proven)
+        return notes
 
 
 def compare(
@@ -79,12 +119,13 @@ def compare(
     for place, (name, study) in enumerate(studies.items()):
         try:
             table, doubts = _replications(study, part_of(progress, place, len(studies)))
-            rows.append(_describe(name, study, table, metric))
+            own = [note for note in study.setting.notes + doubts if note not in notes]
+            rows.append(_describe(name, study, table, metric, own))
         except InputError as error:  # some limits show only in planning
             left_out[name] = str(error)
             continue
         tables.append(table)
-        notes += [f"{name}: {note}" for note in study.setting.notes + doubts if note not in notes]
+        notes += [f"{name}: {note}" for note in own]
     if not rows:
         raise InputError("\n".join(["No policy applies.", *left_out.values()]))
     replications = pd.concat(tables, ignore_index=True)
@@ -115,13 +156,13 @@ def _replications(study: Study, progress: Progress | None) -> tuple[pd.DataFrame
     return table, doubts_about(table) + link_doubts(study, done)
 
 
-def _describe(name: str, study: Study, table: pd.DataFrame, metric: str) -> dict[str, Any]:
-    policy, value = study.policy, estimates_of(table)[metric]
-    cost = study.scenario.cost
-    plain_load = metric == "network_load" and (cost.macro, cost.small) == (1, 0)
-    bound_on = metric if plain_load and policy.bound_on == "macro_fraction" else policy.bound_on
-    bound = policy.plan().figures.get("bound", math.nan) if policy.bound_on else math.nan
-    foreseen = study.setting.trace is not None and policy.plan().table is not None
+def _describe(
+    name: str, study: Study, table: pd.DataFrame, metric: str, warnings: list[str]
+) -> dict[str, Any]:
+    policy, simulated = study.policy, estimates_of(table)
+    value, least = simulated[metric], policy.least(metric)
+    doubt = "" if math.isnan(least) else policy.bound_doubt
+    bound = math.nan if doubt else least
     return {
         "policy": name,
         "mean": value.mean,
@@ -129,9 +170,13 @@ def _describe(name: str, study: Study, table: pd.DataFrame, metric: str) -> dict
         "ci95_high": value.ci95[1],
         "theory": theory_of(study, saturation=False).metrics.get(metric, math.nan),
         "bound": bound,
-        "bound_on": "" if math.isnan(bound) else bound_on,
+        "bound_on": "" if math.isnan(least) else metric,
         "average_capacity": policy.average_capacity,
-        "caveat": "is planned from the whole trace" if foreseen else policy.caveat,
+        "caveat": _BETWEEN_CAVEATS.join(caveats_of(study, simulated, metric, bool(warnings))),
+        **{cost: simulated[cost].mean for cost in _COSTS},
+        "bound_estimate": least if doubt else math.nan,
+        "bound_doubt": doubt,
+        "warning": " ".join(warnings),
     }
 
 
