@@ -1,14 +1,14 @@
 """Refusing a study that cannot fit in memory, before anything large is allocated."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import psutil
 
 from geocache.errors import InputError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_PROCESS = Path("/proc/self")
 _ALWAYS_FITS = 100e6
 _USABLE = 0.8
 
@@ -24,11 +24,39 @@ def require(needs: Mapping[str, float]) -> None:
 
 
 def installed() -> float:
-    """The bytes of memory that the machine, the container and the process's limit allow."""
+    """The bytes of memory that the machine, the cgroups and the process's limit allow."""
     limits = [psutil.virtual_memory().total]
-    for path in _CONTAINER_LIMITS:
+    for path in _cgroup_limits():
         with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     if hasattr(psutil, "RLIMIT_AS"):
         limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
     return min(limit for limit in limits if limit > 0)
+
+
+def _cgroup_limits() -> Iterator[Path]:
+    """The limit files of this process's cgroup and of each one above it, in versions 1 and 2.
+
+    SLURM and systemd set the limit some levels down, and a container may mount only a branch.
+    """
+    try:
+        groups, mounts = (
+            (_PROCESS / name).read_text(errors="surrogateescape").splitlines()
+            for name in ("cgroup", "mountinfo")
+        )
+    except OSError:
+        return
+    own = {}
+    for line in groups:
+        _, controllers, path = line.split(":", 2)
+        own |= dict.fromkeys(controllers.split(","), Path(path))
+    for line in mounts:
+        match line.split(" "):
+            case [_, _, _, branch, folder, *_, "-", "cgroup2", _, _]:
+                group, name = own.get(""), "memory.max"
+            case [_, _, _, branch, folder, *_, "-", "cgroup", _, kinds] if "memory" in kinds:
+                group, name = own.get("memory"), "memory.limit_in_bytes"
+            case _:
+                continue
+        below = group.relative_to(branch) if group and group.is_relative_to(branch) else Path()
+        yield from (Path(folder, level, name) for level in (below, *below.parents))

@@ -1,5 +1,6 @@
 """Worker processes on this machine."""
 
+import contextlib
 import os
 import signal
 import threading
@@ -9,6 +10,7 @@ from collections import deque
 from concurrent import futures
 
 import loky
+import psutil
 
 from geocache.experiments.sweep.store import Record
 from geocache.experiments.sweep.tasks import Task, failed, perform
@@ -113,8 +115,11 @@ def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end if the parent is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        # Not `getppid`: on Windows it never changes, and under a launcher it is not the parent.
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
