@@ -1,6 +1,7 @@
 """Compiling kernels with Numba, keeping their machine code on disk, and the helpers they share.
 
-Numba mistypes `:=`, so kernels do not use it.
+Numba mistypes `:=`, so kernels do not use it. With NUMBA_DISABLE_JIT=1 they run as plain Python,
+where NumPy does not widen 32-bit numbers as Numba does, so kernels widen them where it matters.
 """
 
 import functools
@@ -14,6 +15,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -34,8 +36,7 @@ def inline(function: Function) -> Function:
     return _compiled(function, forceinline=True, _nrt=False)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def prefetch(typing: Any, array: Any, row: Any) -> Any:
+def _prefetch(typing: Any, array: Any, row: Any) -> Any:
     """In a kernel: start loading `array[row]` into the processor's cache. Any row is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -49,6 +50,9 @@ def prefetch(typing: Any, array: Any, row: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(array, row), generate
+
+
+prefetch = (lambda array, row: None) if numba.config.DISABLE_JIT else intrinsic(_prefetch)
 
 
 def _compiled(function: Function, **options: Any) -> Function:
@@ -94,4 +98,4 @@ def _use_temporary_cache() -> bool:
 @inline
 def scrambled(key: int) -> int:
     """A 32-bit hash whose leading bits are the best: the key times 2^32 over the golden ratio."""
-    return (key * 2654435769) & 0xFFFFFFFF
+    return np.int64(int(key) * 2654435769 & 0xFFFFFFFF)  # type: ignore[return-value]

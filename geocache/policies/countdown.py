@@ -211,7 +211,7 @@ def _discard(timers: _Timers, timer: int) -> None:
 
 @inline
 def _bucket(timers: _Timers, row: int, file: int) -> int:
-    mixed = (file * 2654435769 + row * 2246822519) & 0xFFFFFFFF
+    mixed = (int(file) * 2654435769 + int(row) * 2246822519) & 0xFFFFFFFF
     return (mixed * len(timers.buckets)) >> 32
 
 

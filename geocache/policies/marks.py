@@ -36,7 +36,7 @@ def mark(marks: Marks, station: int, file: int) -> None:
 
 @inline
 def unmark(marks: np.ndarray, station: int, file: int) -> None:
-    marks[row_of(marks, file), station >> 3] &= ~(1 << (station & 7))
+    marks[row_of(marks, file), station >> 3] &= 0xFF ^ (1 << (station & 7))
 
 
 @inline

@@ -198,7 +198,7 @@ def _weigh(
                 slopes[station, band] += weight * duals[region, band]
         for band, mass in enumerate(masses):
             served += weight * mass * min(found[band], 1.0)
-            unserved += weight * mass * (1.0 - duals[region, band])
+            unserved += weight * mass * (1.0 - np.float64(duals[region, band]))
     return served, unserved, slopes
 
 

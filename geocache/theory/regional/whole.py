@@ -112,7 +112,8 @@ def _sweep(
         everything = tables[:, 0].sum()
         for file in range(len(gains)):
             alone = everything if rows[file] < 0 else _weight_outside(tables, covered, rows[file])
-            noise = ((file + 1) * (salt + 40503 * station) * 2654435761 >> 8 & 0xFFFF) / 0xFFFF
+            mixed = (file + 1) * (int(salt) + 40503 * int(station)) * 2654435761
+            noise = (mixed >> 8 & 0xFFFF) / 0xFFFF
             gains[file] = problem.popularity[file] * alone * (1 + blur * noise)
         rows[files] = -1
         for file in mine:
