@@ -18,6 +18,11 @@ ELEMENTS = [
     {"type": "way", "id": 2, "center": {"lat": SITES[3][0], "lon": SITES[3][1]}},
     {"type": "relation", "id": 3},
 ]
+BUSY = """<?xml version="1.0"?><!DOCTYPE html><html><head><title>OSM3S Response</title></head>
+<body><p>The data is made available under ODbL.</p>
+<p><strong style="color:#FF0000">Error</strong>: runtime error: no slot
+for &quot;base&quot;. </p></body></html>"""
+REJECTED = "<head><style>p {}</style></head><h1>Not Acceptable</h1><p>Name your client.</p>"
 
 
 class Overpass(BaseHTTPRequestHandler):
@@ -71,7 +76,7 @@ def test_masts_come_with_their_attribution(fetch, server):
     [(query, agent)] = server.asked
     assert query.startswith("[out:json][timeout:60];(nwr[")
     assert query.endswith("(around:2000.0,48.2000000,16.3700000););out center;")
-    assert agent.startswith("geocache")
+    assert agent.startswith("geocache/")
     assert "never overwritten" in fetch(200, {}).err
     assert len(server.asked) == 1
 
@@ -89,6 +94,12 @@ def test_mobile_only_and_json(fetch):
         (429, "", "too many requests"),
         (504, "", "too busy"),
         (400, "<p><strong>Error</strong>: line 1: parse error</p>", "line 1: parse error"),
+        (406, REJECTED, "says 'Not Acceptable Name your client.'. The server rejects this client"),
+        (406, "", "HTTP 406. The server rejects this client"),
+        (504, BUSY, """says 'runtime error: no slot for "base".'. It is too busy"""),
+        (200, BUSY, """says 'runtime error: no slot for "base".'. Try later"""),
+        (200, "Down until\n\x1b[2Jnoon", r"says 'Down until \x1b[2Jnoon'"),
+        (200, {"message": "No key"}, "No key"),
         (302, "", "points to '/moved'"),
         (200, {"elements": ELEMENTS, "remark": "runtime error: Query timed out"}, "timed out"),
         (200, {"elements": []}, "knows no mast"),

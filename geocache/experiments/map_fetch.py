@@ -22,6 +22,7 @@ from geocache.experiments.map_output import check_new, csv_line, new_file
 from geocache.experiments.results import FORMAT
 from geocache.scenario.values import METRES, SECONDS, argument, number
 from geocache.space.maps.cuts import corners
+from geocache.version import __version__
 
 OVERPASS = "https://overpass-api.de/api/interpreter"
 ATTRIBUTION = "© OpenStreetMap contributors, ODbL, https://www.openstreetmap.org/copyright"
@@ -37,7 +38,15 @@ _ANY_MAST = (
     '["communication:mobile_phone"!="no"]'
 )
 _TAGS = ("name", "operator", "ref", "man_made", "height", "communication:mobile_phone")
+_AGENT = f"geocache/{__version__} (map fetch)"
+_PAGE_BYTES = 20_000
+_REJECTED = (
+    "The server rejects this client or this address, so trying again will not help. "
+    "Read its usage policy, or give another server's url."
+)
 _ADVICE = {
+    403: _REJECTED,
+    406: _REJECTED,
     429: "It has had too many requests from this address. Wait a minute and try again.",
     504: "It is too busy. Try later, lower the radius, or give another server's url.",
 }
@@ -111,7 +120,7 @@ def _post(url: str, query: str, seconds: float) -> bytes:
         request = urllib.request.Request(
             url,
             urllib.parse.urlencode({"data": query}).encode(),
-            {"User-Agent": "geocache (map fetch)", "Accept": "application/json"},
+            {"User-Agent": _AGENT, "Accept": "application/json"},
         )
         with urllib.request.build_opener(_NoRedirects).open(request, timeout=seconds) as response:
             while piece := response.read1(1 << 16):
@@ -122,7 +131,7 @@ def _post(url: str, query: str, seconds: float) -> bytes:
                     break
     except urllib.error.HTTPError as error:
         with error:
-            raise InputError(f"{url} answered HTTP {error.code}. {_advice(error)}") from None
+            raise InputError(f"{url} answered HTTP {error.code}. {_explained(error)}") from None
     except (OSError, ValueError, http.client.HTTPException) as error:
         reason = getattr(error, "reason", error)
         if isinstance(reason, TimeoutError):
@@ -139,18 +148,29 @@ def _post(url: str, query: str, seconds: float) -> bytes:
     return bytes(answer)
 
 
-def _advice(error: urllib.error.HTTPError) -> str:
-    if error.code in _ADVICE:
-        return _ADVICE[error.code]
+def _explained(error: urllib.error.HTTPError) -> str:
     if moved := error.headers.get("Location"):
         return f"It points to {shorten(moved, 200)}. If you trust that, give it as the url."
     try:
-        page = error.read(10_000).decode(errors="replace")
+        page = error.read(_PAGE_BYTES)
     except (OSError, http.client.HTTPException):
-        page = ""
-    said = re.search(r"Error\s*:(.*)", html.unescape(re.sub("<[^<>]*>", "", page)))
-    detail = f"It says {shorten(said[1].strip(), 200)}. " if said else ""
-    return f"{detail}Check that the url ends in /api/interpreter, or try later."
+        page = b""
+    return _quoted(page) + _ADVICE.get(error.code, _advice(page))
+
+
+def _advice(page: bytes) -> str:
+    if b"runtime error" in page:  # Overpass itself speaks, so the url is right
+        return "Try later, or give another server's url."
+    return "Check that the url ends in /api/interpreter, or try later."
+
+
+def _quoted(page: bytes) -> str:
+    """A sentence with the errors that an HTML or plain page lists, or else with all its text."""
+    text = page[:_PAGE_BYTES].decode(errors="replace")
+    text = re.sub(r"(?is)<(head|script|style)\b.*?(</\1\s*>|$)|<[^<>]*>", " ", text)
+    text = " ".join(html.unescape(text).split())
+    said = re.split(r"\bError ?: ?", text, maxsplit=1)[-1]
+    return f"It says {shorten(said, 400)}. " if said else ""
 
 
 def _parse(answer: bytes, url: str) -> tuple[list[Any], str | None]:
@@ -168,10 +188,9 @@ def _parse(answer: bytes, url: str) -> tuple[list[Any], str | None]:
             return elements, timestamp
         case {"elements": list(elements)}:
             return elements, None
-    raise InputError(
-        f"{url} sent no complete Overpass answer. Check that the url ends in /api/interpreter, "
-        "or try again."
-    )
+    cut_short = document is None and answer.lstrip().startswith(b"{")
+    said = "" if cut_short else _quoted(answer)
+    raise InputError(f"{url} sent no complete Overpass answer. {said}{_advice(answer)}")
 
 
 def _record(element: Any) -> dict[str, Any] | None:
