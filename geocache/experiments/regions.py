@@ -4,13 +4,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
+import shapely.affinity
 
 from geocache.arrays import Floats
 from geocache.setting.setting import Setting
 from geocache.space.coverage import Regions
+from geocache.space.projection import Projection
 
 if TYPE_CHECKING:
     import geopandas
+
+_LONGEST_EDGE = 1000.0
+"""Metres. A GIS draws an edge straight in degrees, so a long one would stray."""
+
+_SLIT = 1e-3
+_WORLD = shapely.box(-180, -90, 180, 90)
 
 
 def region_table(
@@ -30,9 +38,7 @@ def region_table(
         **values,
     }
     projection = setting.layout.projection
-    if projection is not None:
-        shapes = shapely.transform(shapes, lambda points: projection.to_degrees(points).round(9))
-    shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+    shapes = _valid(shapes) if projection is None else _in_degrees(shapes, projection)
     crs = None if projection is None else "EPSG:4326"
     table = geopandas.GeoDataFrame(columns, geometry=shapely.orient_polygons(shapes), crs=crs)
     return table[~table.is_empty].reset_index(drop=True)
@@ -50,3 +56,34 @@ def station_table(setting: Setting, plan: Any) -> "geopandas.GeoDataFrame":
     table = table.reset_index().assign(range=setting.layout.ranges(sites), guard=sites.guard)
     crs = None if projection is None else "EPSG:4326"
     return geopandas.GeoDataFrame(table, geometry=shapely.points(points.round(9)), crs=crs)
+
+
+def _in_degrees(shapes: Any, projection: Projection) -> Any:
+    """Cut at the antimeridian, as RFC 7946 asks, so that no polygon goes the long way round."""
+
+    def unwrapped(points: Floats) -> Floats:
+        degrees = projection.to_degrees(points)
+        degrees[:, 0] -= 360 * np.round((degrees[:, 0] - projection.longitude) / 360)
+        return degrees.round(9)
+
+    shapes = _valid(shapely.transform(_flattenable(shapes, projection), unwrapped))
+    west, _, east, _ = shapely.bounds(shapes).T
+    for index in np.flatnonzero((west < -180) | (east > 180)):
+        turns = [shapely.affinity.translate(shapes[index], turn) for turn in (-360, 0, 360)]
+        parts = shapely.get_parts(shapely.intersection(_valid(turns), _WORLD))
+        shapes[index] = shapely.union_all(parts[shapely.area(parts) > 0])
+    return shapes
+
+
+def _flattenable(shapes: Any, projection: Projection) -> Any:
+    """With short edges, and slit open behind a pole, where the longitude jumps."""
+    pole = projection.to_metres(np.array([[0, np.copysign(90, projection.latitude)]]))[0, 1]
+    extent = np.abs(shapely.total_bounds(shapes)).max()
+    if abs(pole) > 2 * extent:
+        return shapely.segmentize(shapes, _LONGEST_EDGE)
+    slit = shapely.LineString([(0, pole), (0, np.copysign(3 * extent, pole))]).buffer(_SLIT)
+    return shapely.segmentize(shapely.difference(_valid(shapes), slit), extent / 500)
+
+
+def _valid(shapes: Any) -> Any:
+    return shapely.make_valid(shapes, method="structure", keep_collapsed=False)

@@ -1,6 +1,7 @@
 """Writing files so that none is overwritten and users' text stays text."""
 
 import io
+import json
 import math
 import os
 from collections.abc import Iterable, Mapping
@@ -12,9 +13,11 @@ import pandas as pd
 from geocache.errors import InputError, some
 
 if TYPE_CHECKING:
+    import geopandas
     from matplotlib.figure import Figure
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_PLANE = 'LOCAL_CS["Local plane",UNIT["metre",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
@@ -64,6 +67,14 @@ def to_csv(table: pd.DataFrame) -> str:
     texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
     safe = table.assign(**{name: table[name].map(_as_text) for name in texts})
     return safe.to_csv(index=False, lineterminator="\n")
+
+
+def to_geojson(table: "geopandas.GeoDataFrame") -> str:
+    """A table without a coordinate system is in metres, and says so in a way that GDAL reads."""
+    if table.crs is not None:
+        return table.to_json()
+    crs = {"type": "name", "properties": {"name": _PLANE}}
+    return json.dumps({"type": "FeatureCollection", "crs": crs} | table.to_geo_dict())
 
 
 def to_image(figure: "Figure", kind: str = "png") -> bytes:

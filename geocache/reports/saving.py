@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from geocache.experiments.analysis import warn
 from geocache.experiments.comparison import Comparison
 from geocache.experiments.regions import station_table
 from geocache.experiments.results import Analysis, Result, to_json
 from geocache.experiments.sizing import Sizing
-from geocache.reports.files import check_folder, to_csv, to_image, write_new
+from geocache.reports.files import check_folder, to_csv, to_geojson, to_image, write_new
 
 _TABLES = ("summary", "coverage", "plan", "replications", "steps", "stations", "curve", "ranking")
 FILE_NAMES = (
@@ -20,6 +21,7 @@ FILE_NAMES = (
     "plan.geojson",
     *(f"{t}.csv" for t in _TABLES),
 )
+_GIS = "It says so to GDAL and QGIS; a web map would take them for degrees."
 
 
 def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) -> None:
@@ -34,10 +36,16 @@ def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) ->
         "overview.png": to_image(plot(result)),
     }
     if isinstance(result, Analysis) and result._by_region is not None:
-        files["plan.geojson"] = station_table(result._setting, result.plan_table).to_json()
+        files["plan.geojson"] = to_geojson(station_table(result._setting, result.plan_table))
         if (regions := result.regions) is not None:
-            files["regions.geojson"] = regions.to_json()
+            files["regions.geojson"] = to_geojson(regions)
     write_new(Path(folder), files)
+    if (
+        isinstance(result, Analysis)
+        and "plan.geojson" in files
+        and not result._setting.layout.projection
+    ):
+        warn([f"The GeoJSON in {folder} is in metres, as the layout has no place on Earth. {_GIS}"])
 
 
 def _tables(result: Analysis | Comparison | Sizing) -> dict[str, pd.DataFrame]:
