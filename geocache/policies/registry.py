@@ -1,12 +1,15 @@
 """Policies by name: those in this package, in installed plugins, and registered by the user."""
 
+import contextlib
 import functools
 import importlib
 import importlib.metadata
 import os
 import pkgutil
 import runpy
-from collections.abc import Callable, Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,9 +25,14 @@ from geocache.scenario.tables import PolicyChoice
 
 PLUGIN_GROUP = "geocache.policies"
 PLUGIN_FILES = "GEOCACHE_PLUGINS"
+_PLUGIN_MODULE = "geocache_plugin_"
 
 PolicyClass = TypeVar("PolicyClass", bound=type[Policy])
 _REGISTRY: dict[str, type[Policy]] = {}
+_SOURCES: dict[str, bytes | None] = {}
+"""What each file that defines a user's policy held when it was run."""
+
+_SENT: ContextVar[dict[str, type[Policy]] | None] = ContextVar("sent", default=None)
 
 
 @dataclass(frozen=True)
@@ -42,8 +50,11 @@ def register_policy(name: str) -> Callable[[PolicyClass], PolicyClass]:
     def register(policy: PolicyClass) -> PolicyClass:
         if not _origin(policy).startswith("geocache.policies."):
             _import_built_in()
+            if path := _module_file(policy):
+                _SOURCES[path] = _content(path)
         # Running a notebook's cell again defines the same class anew.
-        if name in _REGISTRY and _origin(_REGISTRY[name]) != _origin(policy):
+        taken = name in _REGISTRY and _origin(_REGISTRY[name]) != _origin(policy)
+        if taken and _SENT.get() is None:
             raise InputError(
                 f'The policy name "{name}" belongs to {_origin(_REGISTRY[name])}. Choose another.'
             )
@@ -65,8 +76,9 @@ def list_policies() -> list[PolicyInfo]:
 
 def all_policies() -> dict[str, type[Policy]]:
     _import_built_in()
-    _import_plugins()
-    return dict(_REGISTRY)
+    if (sent := _SENT.get()) is None:
+        _import_plugins()
+    return _REGISTRY | (sent or {})
 
 
 def resolve(choice: PolicyChoice) -> tuple[type[Policy], PolicyOptions]:
@@ -110,10 +122,31 @@ def require_owners(options: Iterable[str], names: Sequence[str]) -> None:
         raise InputError(f"policy.{key} would be ignored: none of these policies has it. {hint}")
 
 
-def adopt(policy: type[Policy]) -> None:
-    """In a worker process, register a policy that was defined in the main one."""
-    _import_built_in()
-    _REGISTRY[policy.name] = policy
+@contextlib.contextmanager
+def in_worker(*sent: type[Policy]) -> Iterator[None]:
+    """In this thread, these policies take their names, and the worker's plugins stay unloaded."""
+    token = _SENT.set({policy.name: policy for policy in sent})
+    try:
+        yield
+    finally:
+        _SENT.reset(token)
+
+
+def refresh_plugin_files() -> None:
+    """Run them again if one was edited since this process ran it."""
+    all_policies()
+    if any(_content(path) not in (None, _SOURCES.get(path)) for path in _plugin_files()):
+        for name, policy in list(_REGISTRY.items()):
+            if policy.__module__.startswith(_PLUGIN_MODULE):
+                del _REGISTRY[name]
+        _import_plugins.cache_clear()
+        _import_plugins()
+
+
+def edited_module(policy: type[Policy]) -> str | None:
+    """The file of a policy's module, if it was edited after this process imported it."""
+    path = _module_file(policy)
+    return path if path and path in _SOURCES and _SOURCES[path] != _content(path) else None
 
 
 def _named(name: str) -> type[Policy]:
@@ -138,13 +171,31 @@ def _import_plugins() -> None:
             raise InputError(
                 f"The plugin {plugin.value} failed to load: {error!r}. Mend or remove it."
             ) from error
-    for path in filter(None, os.environ.get(PLUGIN_FILES, "").split(os.pathsep)):
+    for path in _plugin_files():
+        _SOURCES[path] = _content(path)
         try:
-            runpy.run_path(path, run_name=f"geocache_plugin_{Path(path).stem}")
+            runpy.run_path(path, run_name=_PLUGIN_MODULE + Path(path).stem)
         except Exception as error:
             raise InputError(
                 f"{PLUGIN_FILES}: {path} failed to load: {error!r}. Mend or remove it."
             ) from error
+
+
+def _plugin_files() -> list[str]:
+    return list(filter(None, os.environ.get(PLUGIN_FILES, "").split(os.pathsep)))
+
+
+def _module_file(policy: type[Policy]) -> str | None:
+    """None for a script or a notebook, whose policies are sent as they are in memory."""
+    module = None if policy.__module__ == "__main__" else sys.modules.get(policy.__module__)
+    return getattr(module, "__file__", None)
+
+
+def _content(path: str) -> bytes | None:
+    try:
+        return Path(path).read_bytes()
+    except OSError:
+        return None
 
 
 def _origin(policy: type[Policy]) -> str:

@@ -18,6 +18,7 @@ from geocache.scenario.model import paths_in
 CONNECT_SECONDS = 10
 _FEWEST_TASKS = 8
 _SECONDS_PER_HEADCOUNT = 5
+_SAME = "Install the same geocache for the scheduler and for every worker, and restart them."
 
 
 class ShippedFiles(distributed.WorkerPlugin):
@@ -29,7 +30,7 @@ class ShippedFiles(distributed.WorkerPlugin):
     def setup(self, worker: Any) -> None:
         for name, content in self.files.items():
             path = Path(worker.local_directory, name)
-            if not path.exists():
+            if not path.exists() or path.read_bytes() != content:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content)
 
@@ -59,8 +60,7 @@ class ClusterWorkers(Workers):
         except Exception as error:
             self._client.close()
             raise InputError(
-                f"--scheduler: the cluster could not take the study ({error!r}). "
-                "Install geocache for the scheduler and for every worker."
+                f"--scheduler: the cluster could not take the study ({error!r}). {_SAME}"
             ) from None
         self._executor = self._client.get_executor(pure=False)
         self._threads, self._counted = 0, 0.0
@@ -88,8 +88,11 @@ class ClusterWorkers(Workers):
             error = futures.CancelledError() if future.cancelled() else future.exception()
             if isinstance(error, futures.CancelledError):
                 self.queue.appendleft(task)
+            elif error is None:
+                records.append(future.result())
             else:
-                records.append(future.result() if error is None else failed(task, repr(error)))
+                died = isinstance(error, distributed.KilledWorker)
+                records.append(failed(task, repr(error) if died else f"{error!r}. {_SAME}"))
         return records
 
     def close(self) -> None:

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from geocache.errors import InputError
+from geocache.experiments.sweep.parcels import Parcel, pack
 from geocache.network.study import prepare
 from geocache.policies import registry
+from geocache.policies.base import Policy
 from geocache.scenario.model import Scenario, paths_in, plain, with_changes
 
 
@@ -22,26 +24,38 @@ class Point:
     """The same wherever the point's files lie, and however many replications it has."""
 
     notes: list[str]
+    parcel: Parcel
+    inputs: dict[str, str]
+    """By scenario key, the hash of each input file."""
 
 
 class Inputs:
-    """The SHA-256 hashes of a study's files."""
+    """A study's files and policies, as they were when the sweep began."""
 
     def __init__(self) -> None:
         self.hashes: dict[Path, str] = {}
+        self.parcels: dict[str, Parcel] = {}
+
+    def parcel(self, policy: type[Policy]) -> Parcel:
+        if policy.name not in self.parcels:
+            self.parcels[policy.name] = pack(policy)
+        return self.parcels[policy.name]
 
     def of(self, path: Path) -> str:
-        """One hash for a file and the other parts of a shapefile."""
+        """One SHA-256 hash for a file and the other parts of a shapefile."""
         for part in parts_of(path):
             if part not in self.hashes:
                 with part.open("rb") as stream:
                     self.hashes[part] = hashlib.file_digest(stream, "sha256").hexdigest()
         return "+".join(self.hashes[part] for part in parts_of(path))
 
+    def by_key(self, keys: dict[str, Any]) -> dict[str, str]:
+        return {key: self.of(path) for key, path in paths_in(keys).items()}
+
     def fingerprint(self, keys: dict[str, Any]) -> dict[str, Any]:
         """A scenario's keys without its replications, and with hashes in place of paths."""
-        hashes = {key: self.of(path) for key, path in paths_in(keys).items()}
-        return plain(with_changes(keys, {**hashes, "run.replications": None, "sweep": None}))
+        changes = {**self.by_key(keys), "run.replications": None, "sweep": None}
+        return plain(with_changes(keys, changes))
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -61,6 +75,7 @@ def points_of(scenario: Scenario, inputs: Inputs) -> list[Point]:
         raise InputError(
             "sweep: run.replications, format and sweep cannot be swept. Remove the key."
         )
+    registry.refresh_plugin_files()
     if names := list(map(str, scenario.sweep.get("policy.name", []))):
         registry.require_owners(scenario.policy.options, names)
     points: dict[str, Point] = {}
@@ -102,10 +117,17 @@ def _point(base: Scenario, changes: dict[str, Any], inputs: Inputs) -> Point:
         scenario = registry.adapted(scenario, str(changes["policy.name"]))
     study = prepare(scenario.updated(changes))
     study.require_feasible()
-    text = json.dumps(inputs.fingerprint(study.scenario.to_dict()), sort_keys=True)
+    keys, policy = study.scenario.to_dict(), type(study.policy)
+    text = json.dumps(inputs.fingerprint(keys), sort_keys=True)
     labels = {key: _label(study.scenario, key, given) for key, given in changes.items()}
     key = hashlib.sha256(text.encode()).hexdigest()[:20]
-    return Point(labels, study.scenario, key, study.setting.notes)
+    notes = list(study.setting.notes)
+    if path := registry.edited_module(policy):
+        notes.append(
+            f"{path} was edited after this Python imported it. The sweep runs the edited code, "
+            "but with the old defaults of the policy's keys. Reload the module, or restart Python."
+        )
+    return Point(labels, study.scenario, key, notes, inputs.parcel(policy), inputs.by_key(keys))
 
 
 def _label(scenario: Scenario, key: str, given: Any) -> Any:

@@ -16,11 +16,11 @@ from geocache.experiments.sweep.points import Inputs, Point, describe
 from geocache.experiments.sweep.store import FORMAT, MANIFEST, Record, Store
 from geocache.experiments.sweep.tasks import Task
 from geocache.experiments.sweep.workers import LocalWorkers, Workers
-from geocache.policies import registry
 from geocache.scenario.model import Scenario, paths_in, with_changes
 from geocache.version import __version__
 
 _PACKAGES = ("mesa", "numpy", "scipy", "numba", "shapely", "pyproj", "pandas")
+_OWN_CODE = "geocache's code"
 _GROWTH = 1.5
 _FEWEST_FOR_PRECISION = 5
 
@@ -45,20 +45,26 @@ def write_manifest(
     }
     versions = {"geocache": __version__, "python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
-    old, notes = store.manifest(), []
-    if old is not None:
+    versions[_OWN_CODE] = points[0].parcel.geocache
+    policies = {name: parcel.meaning for name, parcel in inputs.parcels.items() if parcel.meaning}
+    earlier, notes = [], []
+    if (old := store.manifest()) is not None:
         _require_same(store, old, study, points)
-        if changed := [name for name in versions if versions[name] != old["versions"].get(name)]:
-            notes.append(f"The stored runs were made with other versions of {', '.join(changed)}.")
+        done = {key for (key, _), record in store.records().items() if "row" in record}
+        notes += _check_policies(store, old, [point for point in points if point.key in done])
+        earlier = old["earlier_versions"]
+        if done and _differing(old["versions"], versions):
+            earlier = [*earlier, old["versions"]]
+    if changed := dict.fromkeys(name for each in earlier for name in _differing(each, versions)):
+        notes.append(f"The stored runs were made with other versions of {', '.join(changed)}.")
     manifest = {
         "format": FORMAT,
         "scenario": scenario.to_dict(),
         "study": study,
         "seeds": "Replication r of a point draws from SeedSequence(seed, spawn_key=(r, stream)).",
         "versions": versions,
-        "earlier_versions": [*old["earlier_versions"], *[old["versions"]] * len(notes)]
-        if old
-        else [],
+        "earlier_versions": earlier,
+        "policies": policies,
         "inputs": {str(path): f"sha256:{digest}" for path, digest in inputs.hashes.items()},
         "points": [
             {
@@ -71,6 +77,30 @@ def write_manifest(
         ],
     }
     store.replace(MANIFEST, json.dumps(manifest, indent=1) + "\n")
+    return notes
+
+
+def _differing(old: dict[str, str], new: dict[str, str]) -> list[str]:
+    return [name for name in new if old.get(name, new[name]) != new[name]]
+
+
+def _check_policies(store: Store, old: dict[str, Any], begun: list[Point]) -> list[str]:
+    """Refuse a user's policy that was edited since its stored runs. Returns notes."""
+    # A digest comes from syntax trees and byte code, which change with Python's minor version.
+    comparable = old["versions"]["python"].split(".")[:2] == [*platform.python_version_tuple()[:2]]
+    stored, notes = old.get("policies", {}) if comparable else {}, []
+    for name, meaning in {point.parcel.name: point.parcel.meaning for point in begun}.items():
+        if name in stored and stored[name] != meaning:
+            raise InputError(
+                f'{store.folder} holds runs of policy "{name}" from before its code, or a value '
+                "that it uses, was changed. Choose another folder. If the change alters no "
+                f'result, delete "{name}" under "policies" in {MANIFEST}.'
+            )
+        if name not in stored and meaning:
+            notes.append(
+                f'{store.folder} cannot tell whether policy "{name}" was edited since its stored '
+                "runs. If it was, sweep into another folder."
+            )
     return notes
 
 
@@ -157,10 +187,10 @@ class Backlog:
                 return []
             assert self._precision is not None
             self._wanted[key] = min(math.ceil(self._wanted[key] * _GROWTH), self._precision.most)
-        scenario = self._points[key].scenario
-        keys, policy = scenario.to_dict(), registry.resolve(scenario.policy)[0]
+        point = self._points[key]
+        keys = point.scenario.to_dict()
         self._pending[key] = len(missing)
-        return [Task(key, replication, keys, policy, __version__) for replication in missing]
+        return [Task(key, replication, keys, point.parcel, point.inputs) for replication in missing]
 
     def _precise(self, key: str) -> bool:
         precision, count = self._precision, self._wanted[key]
