@@ -46,7 +46,7 @@ def _cgroup_limits() -> Iterator[Path]:
         )
     except OSError:
         return
-    own = {}
+    own: dict[str, Path] = {}
     for line in groups:
         _, controllers, path = line.split(":", 2)
         own |= dict.fromkeys(controllers.split(","), Path(path))
