@@ -235,6 +235,20 @@ def test_an_uploaded_map_runs_and_its_downloads_match_headless(tab, cli, tmp_pat
     assert (len(steps), steps.requests.sum()) == (15, means["requests"])
 
 
+def test_a_map_that_the_settings_do_not_suit_is_cured_with_one_click(tab, shared):
+    tab.preset("view-town")
+    assert not tab["advice"].count()
+    tab.upload("city.csv", (shared / "maps/san-francisco.csv").read_bytes())
+    tab.at_step(0)
+    tab.expect(tab["advice"]).to_be_in_viewport(ratio=1)
+    assert "of requests have a station in range" in tab["advice"].inner_text()
+    assert "macro link is overloaded" in tab["advice"].inner_text()
+    tab.answered(tab["advice"].get_by_role("button").click)
+    assert not tab["advice"].count()
+    assert float(tab.page.input_value('[name="stations.range"]')) > 500
+    tab.expect(tab.page.locator('[data-theory="macro_utilization"]')).to_contain_text("0.")
+
+
 def test_bad_input_shows_as_text_and_spares_the_model_and_other_tabs(tab, browser, server):
     tab.step()
     alert, markup = tab.page.get_by_role("alert"), "<img src=x>{{ 6 * 7 }}"

@@ -154,6 +154,47 @@ def test_an_upload_stays_in_its_own_folder_and_can_be_chosen_again():
     assert not session.upload.parent.exists()
 
 
+SPARSE = b"x,y\n0,0\n2000,0\n0,2000\n2000,2000\n900,1200\n"
+
+
+@pytest.mark.parametrize("policy", ["coded", "lru"])
+def test_settings_that_do_not_suit_a_new_map_are_named_and_cured_at_once(policy):
+    session = Session(
+        scenario(SMALL, links__macro_rate=15, users={"count": 400}, run__duration=999)
+    )
+    session.change("policy.name", policy)
+    session.load_map("sparse.csv", len(SPARSE), SPARSE, "local")
+    coverage, link = session.advice
+    assert f"range of {coverage.changes['stations.range']:g} m" in coverage.text
+    assert "overloaded" in link.text
+    session.follow_advice()
+    assert (session.advice, session.error) == ([], "")
+    for _ in range(200):
+        session.model.step()
+    in_range = [bool(user.stations_in_range) for user in session.model.users]
+    assert np.mean(in_range) == pytest.approx(0.9, abs=0.06)
+    assert session.model.metrics()["macro_utilization"] < 0.85
+    session.close()
+
+
+def test_a_range_beyond_the_limits_does_not_hold_up_the_cure_for_the_link(session, monkeypatch):
+    session.change("links.macro_rate", "5")
+    session.load_map("sparse.csv", len(SPARSE), SPARSE, "local")
+    monkeypatch.setattr(limits, "MOST_IN_RANGE", 0.5)
+    session.follow_advice()
+    assert "the limit in the browser" in session.error
+    assert [list(each.changes) for each in session.advice] == [["stations.range"]]
+
+
+def test_overloaded_small_links_are_cured_too():
+    cells = {"layout": "separate", "count": 2, "capacity": 10}
+    session = Session(scenario(SMALL, stations=cells, area={}, links__small_rate=[2, 4]))
+    assert "small station's link is overloaded" in session.advice[0].text
+    session.follow_advice()
+    assert 0.7 < session.source().theory.links.loads["small"] <= 0.8
+    session.close()
+
+
 def test_theory_follows_a_change_on_a_map(session):
     content = (MAPS / "synthetic-mixed.csv").read_bytes()
     session.load_map("mixed.csv", len(content), content)

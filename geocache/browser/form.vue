@@ -34,6 +34,10 @@
       </div>
     </section>
     <div class="gc-messages">
+      <div class="gc-advice" data-name="advice" aria-live="polite" v-if="!busy && form.advice.length">
+        <span v-for="text in form.advice">{{ text }}</span>
+        <button @click="expectAnswer('cure'); cure(true)">Set {{ form.cure }}</button>
+      </div>
       <p class="gc-notice" v-if="busy">Preparing…</p>
       <p class="gc-error" role="alert" v-else-if="form.error">{{ form.error }}</p>
       <p class="gc-notice" role="status" v-else-if="form.notice">{{ form.notice }}</p>

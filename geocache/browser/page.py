@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import solara
 import solara.lab
 
-from geocache.browser import controls, exports, layers, limits, readouts, scene
+from geocache.browser import advice, controls, edits, exports, layers, limits, readouts, scene
 from geocache.browser.live import LiveModel
 from geocache.browser.presets import PRESETS
 from geocache.browser.session import Session
@@ -47,7 +47,9 @@ def ReadoutsView(report: Any, event_choose: Event) -> None: ...
 
 
 @solara.component_vue("form.vue", vuetify=False)
-def FormView(form: Any, event_change: Event, event_preset: Event, event_upload: Event) -> None: ...
+def FormView(
+    form: Any, event_change: Event, event_preset: Event, event_upload: Event, event_cure: Event
+) -> None: ...
 
 
 @solara.component_vue("toolbar.vue", vuetify=False)
@@ -106,11 +108,14 @@ def Page(scenario: Scenario | None) -> None:
                 "preset": session.preset,
                 "error": session.error,
                 "notice": session.notice,
+                "advice": [each.text for each in session.advice],
+                "cure": edits.in_words(advice.cure(session.advice)),
                 "upload_limit": limits.MOST_UPLOAD_BYTES,
             },
             event_change=lambda edit: apply(session.change, str(edit["key"]), str(edit["text"])),
             event_preset=lambda name: apply(session.choose_preset, str(name)),
             event_upload=upload,
+            event_cure=lambda _: apply(session.follow_advice),
         ).key("form")
 
 

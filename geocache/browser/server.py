@@ -59,6 +59,8 @@ def serve(scenario: "Scenario | None", host: str, port: int, open_browser: bool)
         from geocache.browser.session import Session
 
         trial = Session(scenario)  # refuses a bad scenario here, and compiles its kernels
+        for advice in trial.advice:
+            print(f"warning: {advice.text} A button on the page cures this.", file=sys.stderr)
         trial.model.step()
         trial.close()
         _opening = scenario

@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from geocache.browser import controls, edits, limits
+from geocache.browser.advice import Advice, advice_on, cure
 from geocache.browser.edits import Changes
 from geocache.browser.live import LiveModel, Prepared
 from geocache.browser.presets import OPENING, PRESETS, load_preset
@@ -28,6 +29,7 @@ class Session:
     def __init__(self, scenario: Scenario | None = None) -> None:
         self.preset = OPENING if scenario is None else ""
         self.error = self.notice = ""
+        self.advice: list[Advice] = []
         self.upload: Path | None = None
         """Where the latest uploaded map is kept."""
         self._folder: TemporaryDirectory[str] | None = None
@@ -67,6 +69,19 @@ class Session:
                 self._start(edits.changed(self.scenario, back_to_map | {key: value}))
                 self._undo.pop(key, None)
             self.preset = ""
+
+    def follow_advice(self) -> None:
+        """If a cure is beyond the page's limits, the others are still applied."""
+        advice, refusal = self.advice, ""
+        for wanted in (advice, advice[1:]):
+            if changes := cure(wanted):
+                with self._attempt():
+                    self._start(edits.changed(self.scenario, changes))
+                    self._undo = {k: v for k, v in self._undo.items() if k not in changes}
+                    self.preset, self.notice = "", f"Running with {edits.in_words(changes)}."
+                    break
+                refusal = refusal or self.error
+        self.error = refusal
 
     def choose_preset(self, name: str) -> None:
         with self._attempt():
@@ -119,8 +134,9 @@ class Session:
         scenario = scenario.updated({"run.replications": 1})
         earlier = self.source().study if hasattr(self, "model") else None
         prepared = Prepared.of(edits.checked_study(scenario, earlier))
+        advice = advice_on(prepared)
         self.adopt(LiveModel(lambda: prepared))
-        self.scenario, self.notice = scenario, ""
+        self.scenario, self.notice, self.advice = scenario, "", advice
         if scenario.stations.layout == "map":
             self._map = {key: scenario.get(key) for key in _MAP_KEYS if scenario.gives(key)}
 

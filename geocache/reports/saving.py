@@ -21,7 +21,7 @@ FILE_NAMES = (
     "plan.geojson",
     *(f"{t}.csv" for t in _TABLES),
 )
-_GIS = "It says so to GDAL and QGIS; a web map would take them for degrees."
+_GIS = "A GIS that uses GDAL reads it so, but a web map would take them for degrees."
 
 
 def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) -> None:
