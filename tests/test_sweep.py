@@ -20,7 +20,10 @@ import geocache
 from geocache import InputError
 from geocache.experiments.sweep.store import Store
 
-pytestmark = pytest.mark.xdist_group("sweep")
+pytestmark = [
+    pytest.mark.xdist_group("sweep"),
+    pytest.mark.filterwarnings("ignore:.*of requests have a station in range"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +51,7 @@ def test_the_folder(unbroken):
     pd.testing.assert_frame_equal(
         pd.read_csv(unbroken.folder / "results.csv"), results, check_dtype=False
     )
+    assert unbroken.warnings[0].startswith("stations.range = 60: Only 41")
     assert list(unbroken.manifest["inputs"]) == [str(TOWN)]
     report = (unbroken.folder / "report.html").read_text()
     assert report.count("data:image/png") == 2

@@ -62,7 +62,7 @@ def sweep(
         store.locked(),
     ):
         notes = write_manifest(store, scenario, points, inputs)
-        notes += dict.fromkeys(note for point in points for note in point.notes)
+        notes += _notes_on(points)
         warn(notes)
         backlog = Backlog(store, points, target)
         backlog.work_off(pool, progress)
@@ -85,6 +85,23 @@ def _precision(
     metric = main_metric(points[0].scenario, metric)
     most = argument("--max-replications", most, number(least=2, most=1e6, whole=True))
     return Precision(metric, argument("--precision", margin, number(least=1e-12)), most)
+
+
+def _notes_on(points: list[Point]) -> list[str]:
+    """Each note once. One that holds at only some points says what those have in common."""
+    holders: dict[str, list[Point]] = {}
+    for point in points:
+        for note in point.notes:
+            holders.setdefault(note, []).append(point)
+    notes = []
+    for note, some in holders.items():
+        labels = some[0].labels
+        common = {
+            key: labels[key] for key in labels if all(p.labels[key] == labels[key] for p in some)
+        }
+        where = describe(common) if len(some) < len(points) else ""
+        notes.append(f"{where}: {note}" if where else note)
+    return notes
 
 
 def _doubts(stored: StoredResults, target: Precision | None) -> list[str]:
