@@ -200,6 +200,7 @@ def test_a_long_batch_warns_of_the_default_limit_and_keeps_a_row_for_each_step(m
     rows = batch(scenario(STILL, run__step=0.25), data_collection_period=1)
     assert rows.time.tolist() == [step / 4 for step in range(1, 57)]
     assert rows.measured_misses[:23].isna().all()
+    assert rows.settled.tolist() == [False] * 23 + [True] * 33
     assert rows.measured_misses[24:].tolist() == rows.misses[24:].cumsum().tolist()
 
 

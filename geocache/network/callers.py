@@ -27,7 +27,7 @@ class StepLimit:
     """The steps that `batch_run` gives a run. `chosen` is false for its default."""
 
     def __init__(self, steps: float, chosen: bool) -> None:
-        self._steps, self._known = steps, chosen
+        self._steps, self._may_warn = steps, not chosen
 
     def check(self, run: Run, warmup: float | None, least_warmup: float) -> None:
         """Raise InputError as soon as it is certain that no whole step will be measured."""
@@ -39,8 +39,8 @@ class StepLimit:
                 f"measured: the warm-up takes at least {steps:,}. {_NO_LIMIT}. To look at the "
                 "start from empty caches, set run.warmup = 0."
             )
-        if not self._known and (seconds + run.duration) * (1 - 1e-12) > self._steps * run.step:
-            self._known = True
+        if self._may_warn and (seconds + run.duration) * (1 - 1e-12) > self._steps * run.step:
+            self._may_warn = False
             warnings.warn(
                 f"batch_run's default max_steps stops this run before its end. {_NO_LIMIT}.",
                 GeocacheWarning,
@@ -66,7 +66,7 @@ class Call(NamedTuple):
             return self
         if frame := _caller(SOLARA_VIZ, "do_reset"):
             earlier = getattr(frame.f_locals["model"].value, "_call", None)
-            return self if earlier is None else self._after(earlier)
+            return self if earlier is None else self._typed()._after(earlier, type(model))
         if frame := _caller(_BATCH_RUNNER, "_model_run_func"):
             maker = frame.f_locals["model_cls"]
             wrapped = isinstance(maker, type) and not isinstance(model, maker)
@@ -86,8 +86,18 @@ class Call(NamedTuple):
         given = self.scenario
         return self._replace(scenario=given.scenario) if isinstance(given, Study) else self
 
-    def _after(self, earlier: "Call") -> "Call":
-        """Reset keeps each of the earlier arguments that it does not give anew."""
+    def _typed(self) -> "Call":
+        """The box that Mesa's example pages have for the seed gives text."""
+        keys = {key: _whole(value) if key == "seed" else value for key, value in self.keys.items()}
+        return self._replace(rng=_whole(self.rng), keys=keys)
+
+    def _after(self, earlier: "Call", kind: type[Any]) -> "Call":
+        """Reset keeps each of the earlier arguments that it does not give anew.
+
+        A subclass's own `__init__` may leave one out on purpose, so it keeps only the scenario.
+        """
+        if kind.__init__.__module__ != "geocache.network.model":
+            return self._replace(scenario=self.scenario or earlier.scenario)
         unsaid = Call(None, None, MobileUser, SmallStation, None, {})
         values = zip(self, earlier, unsaid, strict=True)
         call = Call._make(old if new is default else new for new, old, default in values)
@@ -111,9 +121,14 @@ class Call(NamedTuple):
         if self.replication is not None:
             iteration = self.replication + iteration * _REPLICATIONS_PER_ITERATION
         steps = frame.f_locals["max_steps"]
-        chosen, extra = steps != options["max_steps"].default, 0 if gives_seeds else 1
-        # Mesa 3.3, which gives no seeds, takes one step more than max_steps.
-        return self._replace(replication=iteration, step_limit=StepLimit(steps + extra, chosen))
+        chosen = steps != options["max_steps"].default
+        if not gives_seeds:  # Mesa 3.3 takes one step more than it is told to
+            steps += 1
+        return self._replace(replication=iteration, step_limit=StepLimit(steps, chosen))
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
 def _caller(module: str, function: str) -> FrameType | None:

@@ -48,7 +48,8 @@ class History:
 
     def _measured(self) -> dict[str, float]:
         warming, metrics = self._model.warmup is None, self._model.metrics()
-        return {f"measured_{name}": math.nan if warming else metrics[name] for name in metrics}
+        row = {f"measured_{name}": math.nan if warming else metrics[name] for name in metrics}
+        return row | {"settled": not warming and self._model.settled}
 
     def _merge_rows(self) -> None:
         pairs = zip(self._marks[1::2], self._marks[2::2], strict=True)
