@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from rich.console import Console
 from scipy import stats
 from support import ROOT, scenario
 
@@ -104,7 +105,10 @@ def test_the_picture_has_a_panel_for_each_cost_that_differs():
         (["probabilistic", "lru"], ["update_fraction", "peak_occupancy"]),
     ):
         comparison = geocache.compare(scenario(TOWN, policy={}), names)
-        bars = [[bar.get_width() for bar in a.patches] for a in geocache.plot(comparison).axes[1:]]
+        main, *others = geocache.plot(comparison).axes
+        (bounds,) = (line for line in main.lines if line.get_label() == "bound")
+        assert bounds.get_xdata() == pytest.approx(comparison.ranking.bound.to_numpy(), nan_ok=True)
+        bars = [[bar.get_width() for bar in axes.patches] for axes in others]
         assert bars == [comparison.ranking[column].tolist() for column in columns]
 
 
@@ -163,7 +167,7 @@ def test_a_policy_of_ones_own_and_its_warnings(monkeypatch):
     study = scenario(TOWN, policy={}, run={"duration": 5, "warmup": 0, "replications": 2})
     with pytest.warns(geocache.GeocacheWarning, match="mine: Look out"):
         ranking = geocache.compare(study, ["most-popular", "mine"]).ranking
-    assert ranking.caveat[1] == f"{FILLED}; is told the future; has a warning of its own"
+    assert ranking.caveat[1] == f"{FILLED}; has a warning of its own; is told the future"
     assert ranking.warning.tolist() == ["", "Look out."]
 
 
@@ -174,3 +178,11 @@ def test_the_table_fits_100_columns(cli, keys):
     done = cli("compare", ROOT / "runs/compare.toml", "--policies", names, **quick, **keys)
     assert max(map(len, done.out.splitlines())) <= 100
     assert ("bound" in done.out, "estimate" in done.out) == (not keys, bool(keys))
+
+
+def test_a_narrow_terminal_keeps_each_policy_on_one_line(cli, monkeypatch):
+    monkeypatch.setattr("geocache.cli.output.console", lambda: Console(width=80))
+    names, quick = "map-aware-coded,probabilistic,lru", {"run__duration": 50, "run__warmup": 50}
+    done = cli("compare", ROOT / "runs/compare.toml", "--policies", names, **quick)
+    assert [line.split()[1] for line in done.out.splitlines()[4:7]] == names.split(",")
+    assert "also shows differences" in done.out

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from geocache.experiments.comparison import Comparison
 
 _WIDTH = 100
+_BEHIND, _PAIRED = "behind the best", "differences are paired by replication"
 _COSTS = {
     "update_fraction": ("updates", "files written to caches per file requested"),
     "peak_occupancy": ("peak", "the most files in any one cache"),
@@ -54,12 +55,17 @@ def _print(comparison: "Comparison") -> None:
     from geocache.cli import output
 
     console, columns = output.console(), _columns(comparison)
+    needed = sum(2 + max(map(len, [title, *cells])) for title, cells in columns.items()) - 2
+    narrow = needed > console.width
+    if narrow:
+        del columns[_BEHIND]
     console.width = min(console.width, _WIDTH)
     say = console.print
     say(f"{comparison.metric} on {comparison.title}\n", style="bold")
     rows = zip(*columns.values(), strict=True)
     output.print_table(list(columns), rows, tight=True, text=["caveats"])
-    say("\n± is the 95% interval; differences are paired by replication.")
+    paired = f"a terminal of {needed} columns also shows differences" if narrow else _PAIRED
+    say(f"\n± is the 95% interval; {paired}.")
     for note in comparison._bound_notes:
         say(note)
     if costs := comparison._costs:
@@ -84,7 +90,7 @@ def _columns(comparison: "Comparison") -> dict[str, list[str]]:
     columns = {
         "   policy": [f"{row.rank:>2} {row.policy}" for row in ranking.itertuples()],
         "simulated": list(map(_with_margin, ranking["mean"], ranking.ci95_high)),
-        "behind the best": ["", *behind[1:]],
+        _BEHIND: ["", *behind[1:]],
     }
     for title, name in (("theory", "theory"), ("bound", "bound"), ("estimate", "bound_estimate")):
         if ranking[name].notna().any():

@@ -26,13 +26,13 @@ def caveats_of(
         "is filled for free at the start": _starts_filled(study),
         "pays nothing for its updates": simulated["update_fraction"].mean > 0 and not charged,
         "meets capacity only on average": policy.average_capacity,
-        policy.caveat: bool(policy.caveat),
         "uses only a user's nearest station": policy.nearest_only and setting.coverage.overlapping,
         "cuts each file into over a million pieces": pieces > _MOST_SUBFILES_LOG10,
         "overloads a link": "delay" in simulated and np.isinf(simulated["delay"].mean),
         "has a warning of its own": warned,
     }
-    return [caveat for caveat, holds in applies.items() if holds]
+    found = [caveat for caveat, holds in applies.items() if holds]
+    return [*found, policy.caveat] if policy.caveat not in ("", *found) else found
 
 
 def _starts_filled(study: Study) -> bool:

@@ -60,7 +60,9 @@ def _draw_ranking(axes: Axes, comparison: Comparison) -> None:
         (finite.bound_estimate, "x", style.GREY, "estimate"),
     ):
         if values.notna().any():
-            axes.plot(values, places, marker, color=colour, ms=11, mew=1.5, label=label, zorder=1.9)
+            axes.plot(
+                values, places, ls="", marker=marker, color=colour, ms=11, label=label, zorder=1.9
+            )
     for place in places[np.isinf(ranking["mean"])]:
         axes.text(
             0.99, place, "unbounded", ha="right", va="center", transform=axes.get_yaxis_transform()
