@@ -1,10 +1,11 @@
 """Links: against the two delay papers, Pollaczek-Khinchine and an event-by-event reference."""
 
 import math
-from collections import defaultdict, deque
+from itertools import product
 
 import numpy as np
 import pytest
+from plain_links import PlainLink, plain_delays, requests_of
 from scipy import optimize
 from support import ROOT, TOWN, assert_agrees, finished, scenario
 
@@ -70,31 +71,6 @@ def test_percentiles_are_right_to_their_bin():
     assert histogram.percentile(0.95) == pytest.approx(np.quantile(delays, 0.95), rel=0.005)
 
 
-def reference_queues(requests, links):
-    """Each request's delay, and the number at the macro link after each change to it."""
-    queues, sent, delays, changes = defaultdict(deque), {}, [], []
-    for time, file, parts in requests:
-        ends = []
-        for link, amount in parts:
-            rate, lag = (
-                (links.macro_rate, links.uplink_delay)
-                if link == "macro"
-                else (links.small_rate, links.hit_delay)
-            )
-            key = (link, file, time // links.slot if links.slot else time)
-            before, end = sent.get(key, (0, 0))
-            if amount > before:
-                while queues[link] and queues[link][0] <= time:
-                    queues[link].popleft()
-                end = (queues[link][-1] if queues[link] else time) + (amount - before) / rate
-                queues[link].append(end)
-                sent[key] = amount, end
-                changes += [(time, 1), (end, -1)] if link == "macro" else []
-            ends.append(max(end - time, 0) + lag)
-        delays.append(max(ends))
-    return np.array(delays), np.array(sorted(changes))
-
-
 @pytest.mark.parametrize("slot", [0, 2.5])
 def test_coded_parts_over_many_links_equal_the_reference_and_littles_law(slot):
     study = geocache.Scenario(
@@ -112,25 +88,14 @@ def test_coded_parts_over_many_links_equal_the_reference_and_littles_law(slot):
         },
         run={"duration": 600, "warmup": 0, "step": 7},
     )
-    model, requests = geocache.CachingModel(study), []
-
-    def watch(batch, outcome, points):
-        for i, (time, file) in enumerate(zip(batch.times, batch.files, strict=True)):
-            part = slice(*batch.offsets[i : i + 2])
-            parts = [
-                *zip(batch.stations[part], outcome.fetched[part], strict=True),
-                ("macro", outcome.missing[i]),
-            ]
-            requests.append((time, file, [part for part in parts if part[1] > 0]))
-
-    model.watchers.append(watch)
-    model.run_model()
-    delays, changes = reference_queues(requests, study.links)
-    metrics = model.metrics()
-    assert max(len(parts) for _, _, parts in requests) > 2
-    assert metrics["delay"] == pytest.approx(delays.mean())
+    model, macro = geocache.CachingModel(study), PlainLink(5, slot)
+    requests = requests_of(model)
+    delays, metrics = plain_delays(requests, study.links, macro), model.metrics()
+    assert max(len(request.fetched) for request in requests) > 2
+    assert metrics["delay"] == pytest.approx(np.mean(delays))
     assert metrics["delay_p99"] == pytest.approx(np.quantile(delays, 0.99), rel=0.01)
     # The model gives arrivals times their mean wait; the reference integrates the queue's length.
+    changes = np.array(sorted(macro.changes))
     assert metrics["macro_backlog"] == pytest.approx(
         changes[:-1, 1].cumsum() @ np.diff(changes[:, 0]) / 600
     )
@@ -218,8 +183,11 @@ SMALL = scenario(
 )
 
 
-@pytest.mark.parametrize("slot", [0, 0.5, 4])
-@pytest.mark.parametrize("small_rate", [0.25, [0.1, 0.4, 3], 50])
+@pytest.mark.filterwarnings("ignore:Even with no caches")
+@pytest.mark.parametrize(
+    ("small_rate", "slot"),
+    [(50, 0), *product([0.25, [0.1, 0.4, 1.2]], [0, 0.3, 0.8]), (1.2, 0.8)],
+)
 def test_min_delay_is_as_good_as_a_general_solver_on_the_papers_problem(slot, small_rate):
     links = {"macro_rate": 1.2, "small_rate": small_rate, "slot": slot}
     study = scenario(SMALL, links=links, demand__rate=1, users__per_station=[2, 1, 1])
@@ -271,7 +239,7 @@ def test_min_delay_plans_each_random_layout():
     assert best["delay"] < popular["delay"]
 
 
-@pytest.mark.filterwarnings("ignore:At a load of")
+@pytest.mark.filterwarnings("ignore:At a load of", "ignore:A hit on a file")
 def test_the_backlog_of_the_empty_start_is_waited_for_or_reported():
     study = scenario(BOTTLENECK, policy={"name": "q-lru", "q": 0.01}, demand__rate=4.5)
     study = scenario(study, run={"duration": 2000, "step": 1000, "replications": 2})

@@ -55,6 +55,7 @@ def analyze_study(study: Study) -> Analysis:
         warnings=notes,
         _setting=setting,
         _by_region=plan.by_region,
+        _station_delays=theory.links.by_station,
     )
 
 
@@ -75,7 +76,7 @@ def theory_of(study: Study, saturation: bool = True) -> Theory:
     note = "; ".join(parts)
     exact = prediction.exact and links.exact and setting.trace is None
     metrics = _metrics(prediction, study) | links.metrics
-    return Theory(metrics, exact, f"{note[0].upper()}{note[1:]}.", links)
+    return Theory(metrics, exact, " ".join([f"{note[0].upper()}{note[1:]}.", *links.doubts]), links)
 
 
 def overload_note(link: dict[str, Any], rate: float) -> str:

@@ -72,6 +72,12 @@ class CapacitySearch:
         for capacity in np.linspace(0, top, _CURVE_POINTS[self.method]).round():
             self.at(int(capacity), "delay")
 
+    def doubts(self, answer: int | None) -> list[str]:
+        """Theory's doubts at the answer, or where it came closest to one."""
+        if answer is None:
+            answer = min(self._tried, key=lambda capacity: self.at(capacity, "delay"))
+        return list(theory_of(self.study.with_capacity(answer), saturation=False).links.doubts)
+
     def curve(self) -> pd.DataFrame:
         table = pd.DataFrame.from_dict(self._tried, "index").sort_index()
         links = self.study.scenario.links

@@ -1,13 +1,46 @@
 """Why a simulated delay may mislead."""
 
+import math
+
+from geocache.experiments.analysis import theory_of
+from geocache.experiments.estimates import estimate
 from geocache.experiments.replication import Replication
+from geocache.network.delayed_hits import MOST_ON_THE_WAY
 from geocache.network.study import Study
 
 _RELAXATIONS = 50
+_NOTABLE_WAIT = 0.05
+"""Delayed hits are mentioned if they add more than this share to the mean delay."""
 
 
 def link_doubts(study: Study, done: list[Replication]) -> list[str]:
-    return _near_saturation(study, done)
+    return _near_saturation(study, done) + _delayed_hits(study, done)
+
+
+def _delayed_hits(study: Study, done: list[Replication]) -> list[str]:
+    links, rows = study.scenario.links, [each.row for each in done if each.row["requests"]]
+    if not links.misses_timed or not rows or any(each.overloaded for each in done):
+        return []
+    delay, wait = (
+        estimate(row[name] for row in rows).mean for name in ("delay", "delayed_hit_wait")
+    )
+    if any(math.isnan(row["delayed_hit_wait"]) and row["delay"] >= 0 for row in rows):
+        return [
+            f"Over {MOST_ON_THE_WAY:,} files were on their way to caches at once, too many to "
+            "follow, so the delay leaves out some or all waits for them. Lower demand.rate or "
+            "links.uplink_delay."
+        ]
+    if not wait > _NOTABLE_WAIT * (delay - wait * links.delayed_hits):
+        return []
+    if not links.delayed_hits:
+        return [
+            "A hit on a file that is still on its way does not wait for it. If it did, the mean "
+            f"delay would be {delay + wait:.3g} s, not {delay:.3g} s. "
+            "Set links.delayed_hits = true."
+        ]
+    if "delay" in theory_of(study, saturation=False).metrics:
+        return [f"Theory ignores delayed hits, which add {wait:.3g} s to the mean delay here."]
+    return []
 
 
 def _near_saturation(study: Study, done: list[Replication]) -> list[str]:

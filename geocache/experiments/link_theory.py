@@ -11,7 +11,10 @@ from geocache.network.links import MACRO_LINK, Bottleneck
 from geocache.policies.base import Prediction
 from geocache.policies.cells import cell_groups
 from geocache.setting.setting import Setting
-from geocache.theory.queueing import Groups, Network, sojourn
+from geocache.theory.queueing import ByLink, Groups, Network, sojourn
+
+_MUCH_MERGING = 0.05
+"""Where merging saves more of a link's load than this, the formulas are rough."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,12 @@ class LinkTheory:
     unstable: list[dict[str, Any]] = field(default_factory=list)
     has_delay: bool = False
     """Whether a formula gives the delay when the links are stable."""
+
+    by_station: Floats | None = None
+    """The mean delay of the requests for which each station is the nearest in range."""
+
+    doubts: tuple[str, ...] = ()
+    """Why the formulas may be far off."""
 
     def without_saturation(self) -> "LinkTheory":
         metrics = {name: value for name, value in self.metrics.items() if name != "max_stable_rate"}
@@ -55,40 +64,70 @@ def link_theory(setting: Setting, prediction: Prediction, saturation: bool = Tru
         groups, group_of = cell_groups(setting, cells, setting.attached_shares)
     network = Network(groups, links, None if poisson else setting.shapes)
     complete = cells is not None or links.small_rate is None
-    metrics, busiest = _loads(setting, network, group_of)
+    windows, demanded = network.windows(setting.rate), network.loads(setting.rate)
+    shortened = bool((windows.all < links.slot).any())
+    busy = network.loads(setting.rate, windows) if shortened else demanded
+    metrics, busiest = _utilization(setting, network, busy, group_of), {}
+    if links.macro_rate is not None:
+        busiest["macro"] = Bottleneck(MACRO_LINK, demanded.macro)
+    if links.small_rate is not None and len(group_of):
+        busiest["small"] = Bottleneck.busiest_of(demanded.small[group_of])
     loads = {kind: link.load for kind, link in busiest.items()}
     if max(loads.values(), default=0) >= 1:
         metrics["delay"] = math.inf
     elif complete and poisson:
-        metrics["delay"] = network.delay(setting.rate)
+        metrics["delay"] = network.delay(busy)
     unstable = []
     if saturation and links.queued:
         rates = dict(zip(("macro", "small"), network.saturating_rates(setting.rate), strict=True))
         if complete:
             metrics["max_stable_rate"] = min(rates.values())
         unstable = [link.report(rates[kind]) for kind, link in busiest.items() if link.load >= 1]
-    exact = cells is not None and cells.independent and not links.slot
+    doubts = _doubts(setting, prediction, network, busy) if complete or not poisson else ()
+    exact = cells is not None and cells.independent and not links.slot and not doubts
     method = "Pollaczek-Khinchine" if poisson else "utilization under renewal demand"
-    return LinkTheory(metrics, exact, method, loads, unstable, complete and poisson)
+    if shortened:
+        method += (
+            ", with less merging than in the papers' formula, which stops applying where "
+            "links.slot is longer than a transmission"
+        )
+    by_station = network.delays(busy)[group_of] if poisson and len(group_of) else None
+    return LinkTheory(
+        metrics, exact, method, loads, unstable, complete and poisson, by_station, doubts
+    )
 
 
-def _loads(
-    setting: Setting, network: Network, group_of: Ints
-) -> tuple[dict[str, float], dict[str, Bottleneck]]:
-    """Utilization and backlog, and the busiest "macro" and "small" link."""
-    links, (macro, small) = network.links, network.loads(setting.rate)
-    counted, busiest, metrics = {}, {}, {}
+def _doubts(
+    setting: Setting, prediction: Prediction, network: Network, busy: ByLink
+) -> tuple[str, ...]:
+    links, doubts = network.links, []
+    if network.shapes is not None:  # there is no formula for the delay
+        twice = "Theory lets requests merge that a cache would hit, so its link load is too low."
+        return (twice,) if links.slot and prediction.update and network.shapes.min() < 1 else ()
+    if links.slot and busy.all.max() < 1:
+        apart = replace(network, links=links.model_copy(update={"slot": 0.0})).loads(setting.rate)
+        if (busy.all < (1 - _MUCH_MERGING) * apart.all).any():
+            doubts.append("So many requests merge that theory's delay can be off by a third.")
+    if links.delayed_hits and prediction.update:
+        doubts.append("Theory ignores delayed hits, so its delay is too low.")
+    return tuple(doubts)
+
+
+def _utilization(
+    setting: Setting, network: Network, busy: ByLink, group_of: Ints
+) -> dict[str, float]:
+    """Utilization and backlog."""
+    links, counted, metrics = network.links, {}, {}
     if links.macro_rate is not None:
-        counted["macro"], busiest["macro"] = np.array([macro]), Bottleneck(MACRO_LINK, macro)
+        counted["macro"] = np.array([busy.macro])
     if links.small_rate is not None and len(group_of):
-        counted["small"] = small[group_of][~setting.sites(0).guard]
-        busiest["small"] = Bottleneck.busiest_of(small[group_of])
+        counted["small"] = busy.small[group_of][~setting.sites(0).guard]
     for kind, loads in counted.items():
         if len(loads):
             metrics[f"{kind}_utilization"] = float(loads.mean())
         if len(loads) and network.shapes is None:
             metrics[f"{kind}_backlog"] = float(_backlog(loads, links.service_cv).mean())
-    return metrics, busiest
+    return metrics
 
 
 def _backlog(loads: Floats, service_cv: float) -> Floats:

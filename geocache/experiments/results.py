@@ -13,6 +13,7 @@ from geocache.errors import InputError, suggest
 from geocache.experiments.estimates import Estimate
 from geocache.experiments.regions import region_table
 from geocache.network.metrics import QUEUEING, Totals
+from geocache.network.quick_misses import require_telling_delay, why_misses_are_quick
 from geocache.scenario.model import Scenario
 from geocache.setting.setting import Setting
 from geocache.space.coverage import Regions
@@ -26,7 +27,7 @@ METRICS = (
     *("macro_fraction", "small_fraction", "update_fraction", "network_load", "load_per_round"),
     *("occupancy", "peak_occupancy"),
     *("macro_utilization", "small_utilization", "max_stable_rate"),
-    *("macro_backlog", "small_backlog", "delay", "delay_p95", "delay_p99"),
+    *("macro_backlog", "small_backlog", "delay", "delay_p95", "delay_p99", "delayed_hit_wait"),
 )
 
 
@@ -59,6 +60,7 @@ class Analysis:
     warnings: list[str]
     _setting: Setting = field(kw_only=True)
     _by_region: tuple[Regions, dict[str, Floats]] | None = field(kw_only=True)
+    _station_delays: Floats | None = field(default=None, kw_only=True)
 
     @property
     def regions(self) -> "geopandas.GeoDataFrame | None":
@@ -110,13 +112,18 @@ class Result(Analysis):
     """A row for each step of the first replications."""
 
     stations: pd.DataFrame
-    """The small stations at the end of the first replication."""
+    """The small stations at the end of the first replication. With links, also their `delay`."""
 
     users: pd.DataFrame
     """The users at the end of the first replication."""
 
     coding: dict[str, float] | None = None
     """The counts from `verify_coding`. `failed` must be 0."""
+
+    def __post_init__(self) -> None:
+        if self._station_delays is not None and "delay" in self.theory:
+            asked = self._setting.attached_shares > 0
+            self.stations["delay_theory"] = np.where(asked, self._station_delays, np.nan)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -140,17 +147,24 @@ def metrics_of(scenario: Scenario) -> list[str]:
     return [name for name in METRICS if name in names or (name in QUEUEING and "delay" in names)]
 
 
-def main_metric(scenario: Scenario, wanted: str | None = None) -> str:
-    """The metric that the user names, or else the one that matters most in this scenario."""
+def main_metric(scenario: Scenario, wanted: str | None = None, *, ranking: bool = True) -> str:
+    """The metric that the user names, or else the one that matters most in this scenario.
+
+    A delay that rewards missing is never chosen. For a `ranking`, it may be refused.
+    """
+    links_swept = any(key.partition(".")[0] == "links" for key in scenario.sweep)
     if wanted:
         if wanted not in (available := metrics_of(scenario)):
             raise InputError(
                 f"This scenario has no metric {wanted!r}. {suggest(wanted, available)}"
             )
+        if ranking and wanted in QUEUEING:
+            require_telling_delay(scenario, f"--metric {wanted} would mislead.")
         return wanted
     if scenario.demand.process == "rounds":
         return "load_per_round"
-    return "delay" if scenario.links.timed else "network_load"
+    telling = scenario.links.timed and (links_swept or not why_misses_are_quick(scenario))
+    return "delay" if telling else "network_load"
 
 
 def strict(value: Any) -> Any:

@@ -12,6 +12,7 @@ from geocache.experiments.capacity_search import CapacitySearch
 from geocache.experiments.replication import Progress
 from geocache.experiments.results import FORMAT, Result, strict
 from geocache.experiments.simulation import run_study
+from geocache.network.quick_misses import require_telling_delay
 from geocache.network.study import Study, prepare
 from geocache.scenario.model import Scenario
 from geocache.scenario.values import SECONDS, argument, number, optional
@@ -75,14 +76,23 @@ def size(
     study = prepare(scenario)
     links, most = study.scenario.links, _largest_capacity(study)
     if delay is not None and not links.timed:
-        raise InputError("--max-delay needs links. Set links.macro_rate or links.small_rate.")
-    if miss is None and not links.timed:
+        raise InputError("--max-delay needs links. Set links.macro_rate.")
+    if delay is not None:
+        require_telling_delay(study.scenario, "--max-delay would mislead.")
+    elif miss is None and links.macro_rate is None:
         raise InputError("There is nothing to size for. Give --max-miss, or set links.macro_rate.")
     search = CapacitySearch(study, _choose_method(study, method, delay is not None), most, progress)
     stable, capacity, limit = search.solve(delay, miss)
     search.fill_curve(capacity or (stable if search.method == "simulation" else None))
 
-    confirmation, notes = None, list(study.setting.notes)
+    confirmation, notes, doubts = None, list(study.setting.notes), []
+    if search.method == "theory" and (delay is not None or not study.setting.independent_requests):
+        doubts = search.doubts(capacity)
+    if doubts and method == "auto":
+        return size(
+            scenario, max_delay=delay, max_miss=miss, method="simulation", progress=progress
+        )
+    notes += [f"{doubt} Search with --method simulation." for doubt in doubts]
     if capacity is not None and method != "theory":
         sized = study.with_capacity(capacity)
         confirmation = run_study(sized, progress and (lambda done: progress(0.9 + done / 10)))

@@ -7,11 +7,14 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
+from geocache.network.delayed_hits import FilesOnTheWay, overtaken_misses
 from geocache.network.delays import DelayHistogram
-from geocache.network.fifo import SOJOURN, SQUARES, WORK, FifoLinks, Jobs
+from geocache.network.fifo import LOAD, SOJOURN, SQUARES, WORK, FifoLinks, Jobs
 from geocache.network.metrics import LinkTotals
 from geocache.policies.caches import Batch, Outcome
 from geocache.policies.delivery import MacroLink, Work
+from geocache.policies.stores import Stores, stores_in_range
+from geocache.policies.waiting import QueuedLink
 from geocache.setting.setting import Setting
 from geocache.space.layouts import Sites
 
@@ -45,12 +48,15 @@ class FifoMacroLink(MacroLink):
         self._lag, self._sizes = links.uplink_delay, setting.library.uneven_sizes
 
     def carry(self, batch: Batch, outcome: Outcome, ready: Floats) -> Floats:
-        jobs = Jobs(*_macro_jobs(batch, outcome, self._sizes))
+        jobs = _sized(Jobs(*_macro_parts(outcome)), batch, self._sizes)
         self._fifo.send(batch.times, batch.files, jobs, self._lag, ready)
         return ready
 
     def work(self) -> Work:
         return Work(*self._fifo.state[0, [WORK, SOJOURN]].tolist())
+
+    def demanded(self) -> float:
+        return float(self._fifo.state[0, LOAD])
 
     def queue(self, now: float) -> float:
         return self._fifo.queue(0, now)
@@ -68,42 +74,77 @@ class Downlinks:
                 np.broadcast_to(setting.small_rates, len(sites)), self._links, rng
             )
         self.delays = DelayHistogram()
-        self._ended, self._waited = 0, 0.0
+        self.by_station = np.zeros((len(sites) + 1, 2))
+        """The requests that ended and the sum of their delays, by the nearest station in range.
+        The last row is for users with none."""
+        self._on_the_way = FilesOnTheWay()
+        self._ended, self._waited, self._hit_waits = 0, 0.0, 0.0
         self.restart(0.0)
 
     def carry(self, batch: Batch, outcome: Outcome) -> None:
-        ready = self._links.hit_delay * (outcome.missing < 1)
+        links, parts = self._links, Jobs(*_small_parts(batch, outcome))
+        ready = (
+            links.hit_delay * (outcome.missing < 1)
+            if links.hit_delay
+            else np.zeros(len(batch.times))
+        )
         if self.small is not None:
-            jobs = Jobs(*_small_jobs(batch, outcome, self._sizes))
-            self.small.send(batch.times, batch.files, jobs, self._links.hit_delay, ready)
-        self._record(self.macro.carry(batch, outcome, ready))
+            jobs = _sized(parts, batch, self._sizes)
+            self.small.send(batch.times, batch.files, jobs, links.hit_delay, ready)
+        if isinstance(self.macro, QueuedLink):
+            self._record_queued(self.macro, self.macro.carry(batch, outcome, ready))
+            return
+        far = self.macro.carry(batch, outcome, np.zeros(len(ready)))
+        misses = overtaken_misses(batch, outcome, far)
+        stores = Stores(*stores_in_range(misses, batch.offsets, batch.stations, outcome.fetched))
+        waits = self._on_the_way.waits(batch, parts, stores, far)
+        self._hit_waits += _finish(batch, ready, far, waits, links.delayed_hits, self.by_station)
+        self._record(ready)
 
     def advance(self, now: float) -> None:
-        self._record(self.macro.advance(now))
+        if isinstance(self.macro, QueuedLink):
+            self._record_queued(self.macro, self.macro.advance(now))
 
     def totals(self) -> LinkTotals:
         small = [math.nan, math.nan]
         if self.small is not None and len(self._counted):
             small = self.small.state[self._counted][:, [WORK, SOJOURN]].mean(axis=0).tolist()
-        return LinkTotals._make([self._ended, self._waited, *self.macro.work(), *small])
+        delays = [self._ended, self._waited, self._hit_waits, self._on_the_way.forgotten]
+        return LinkTotals._make([*delays, *self.macro.work(), *small])
 
     def restart(self, now: float) -> None:
-        """Begin the span that `bottlenecks` and the percentiles cover."""
+        """Begin the span that `bottlenecks`, `by_station` and the percentiles cover."""
         self.delays.clear()
+        self.by_station[:] = 0
         self.macro.restart()
         self._began = now
         self._small_before = np.zeros(0) if self.small is None else self.small.state.copy()
 
     def bottlenecks(self, now: float) -> list[Bottleneck]:
         """The macro link and the busiest small link, if they have queues, with their loads."""
-        seconds, found = (now - self._began) or math.inf, []
+        seconds, found = self._span(now), []
         if self._links.macro_rate is not None:
             found.append(Bottleneck(MACRO_LINK, self.macro.load(seconds), self.macro.unbounded))
-        if self.small is not None and len(self.small.state):
-            work, squares = (self.small.state - self._small_before)[:, [WORK, SQUARES]].T
-            loads = _without_noise(work / seconds, squares / seconds**2)
+        if len(loads := self.small_loads(now)):
             found.append(Bottleneck.busiest_of(loads))
         return found
+
+    def small_loads(self, now: float) -> Floats:
+        """Each station's, or none if they have no queues."""
+        if self.small is None or not len(self.small.state):
+            return np.empty(0)
+        work, squares = (self.small.state - self._small_before)[:, [LOAD, SQUARES]].T
+        return _without_noise(work / self._span(now), squares / self._span(now) ** 2)
+
+    def _span(self, now: float) -> float:
+        return (now - self._began) or math.inf
+
+    def _record_queued(self, link: QueuedLink, delays: Floats) -> None:
+        """Such a link learns only later when a request ends, and follows its own delayed hits."""
+        np.add.at(self.by_station[:, 0], link.ended_at, 1.0)
+        np.add.at(self.by_station[:, 1], link.ended_at, delays)
+        self._hit_waits = link.hit_waits
+        self._record(delays)
 
     def _record(self, delays: Floats) -> None:
         if len(delays):
@@ -123,26 +164,54 @@ def _without_noise(loads: Floats, variances: Floats) -> Floats:
     return np.maximum(shrunk, loads - np.sqrt(2 * math.log(len(loads)) * variances))
 
 
+def _sized(parts: Jobs, batch: Batch, sizes: Floats) -> Jobs:
+    """From shares of files to amounts of data."""
+    if not len(sizes):
+        return parts
+    return parts._replace(amounts=parts.amounts * sizes[batch.files[parts.requests]])
+
+
 @kernel
-def _macro_jobs(batch: Batch, outcome: Outcome, sizes: Floats) -> tuple[Ints, Ints, Floats]:
-    requests, amounts = np.empty(len(batch.times), np.int32), np.empty(len(batch.times))
+def _finish(
+    batch: Batch, ready: Floats, far: Floats, waits: Floats, waiting: bool, by_station: Floats
+) -> float:
+    """Make `ready` the later of the stations' parts and the macro's, and add it to `by_station`.
+
+    If `waiting`, the stations' parts are put off by `waits`. Returns what that adds, or would.
+    """
+    added = 0.0
+    for request in range(len(ready)):
+        prompt = max(ready[request], far[request])
+        late = max(ready[request] + waits[request], far[request])
+        ready[request] = late if waiting else prompt
+        added += late - prompt
+        first = batch.offsets[request]
+        station = batch.stations[first] if first < batch.offsets[request + 1] else -1
+        by_station[station, 0] += 1
+        by_station[station, 1] += ready[request]
+    return added
+
+
+@kernel
+def _macro_parts(outcome: Outcome) -> tuple[Ints, Ints, Floats]:
+    requests, shares = np.empty(len(outcome.missing), np.int32), np.empty(len(outcome.missing))
     count = 0
     for request, missing in enumerate(outcome.missing):
-        requests[count] = request
-        amounts[count] = missing * (sizes[batch.files[request]] if len(sizes) else 1.0)
+        requests[count], shares[count] = request, missing
         count += missing > 0
-    return requests[:count], np.zeros(count, np.int32), amounts[:count]
+    return requests[:count], np.zeros(count, np.int32), shares[:count]
 
 
 @kernel
-def _small_jobs(batch: Batch, outcome: Outcome, sizes: Floats) -> tuple[Ints, Ints, Floats]:
-    requests, links = np.empty(len(batch.stations), np.int32), np.empty_like(batch.stations)
-    amounts, count = np.empty(len(batch.stations)), 0
-    for request, missing in enumerate(outcome.missing):
-        if missing < 1:
-            size = sizes[batch.files[request]] if len(sizes) else 1.0
-            for entry in range(batch.offsets[request], batch.offsets[request + 1]):
-                requests[count], links[count] = request, batch.stations[entry]
-                amounts[count] = outcome.fetched[entry] * size
-                count += outcome.fetched[entry] > 0
-    return requests[:count], links[:count], amounts[:count]
+def _small_parts(batch: Batch, outcome: Outcome) -> tuple[Ints, Ints, Floats]:
+    """Flat loops, since nested ones of uneven length are slower."""
+    requests = np.zeros(len(batch.stations) + 1, np.int32)  # first, where each request starts
+    for request in range(len(batch.times)):
+        requests[batch.offsets[request]] = request
+    links, shares = np.empty_like(batch.stations), np.empty_like(outcome.fetched)
+    count = request = 0
+    for entry in range(len(links)):
+        request, share = max(request, requests[entry]), outcome.fetched[entry]
+        requests[count], links[count], shares[count] = request, batch.stations[entry], share
+        count += share > 0
+    return requests[:count], links[:count], shares[:count]

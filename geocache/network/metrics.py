@@ -25,6 +25,12 @@ class LinkTotals(NamedTuple):
 
     ended: float = 0.0
     waited: float = 0.0
+    hit_waits: float = 0.0
+    """The delay that waiting for files on their way adds, or would add."""
+
+    forgotten: float = 0.0
+    """Files on their way that were too many to follow."""
+
     macro_work: float = 0.0
     macro_sojourn: float = 0.0
     small_work: float = 0.0
@@ -44,6 +50,8 @@ class Totals(NamedTuple):
     broadcast: float
     ended: float
     waited: float
+    hit_waits: float
+    forgotten: float
     macro_work: float
     macro_sojourn: float
     small_work: float
@@ -87,6 +95,8 @@ class Totals(NamedTuple):
             metrics["small_backlog"] = ratio(self.small_sojourn, self.seconds)
         if scenario.links.timed:
             metrics["delay"] = self.delay
+        if scenario.links.misses_timed:
+            metrics["delayed_hit_wait"] = ratio(self.hit_waits, 0 if self.forgotten else self.ended)
         return metrics
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geocache.errors import InputError
+from geocache.network.quick_misses import why_misses_are_quick
 from geocache.policies import registry
 from geocache.policies.base import Policy
 from geocache.scenario.model import Scenario
@@ -66,6 +67,10 @@ def prepare_setting(scenario: Scenario | None) -> Setting:
     setting = Setting(scenario.model_copy(update={"sweep": {}}))
     if scenario.sweep:
         setting.notes.append("The [sweep] table is not used here. `geocache sweep` runs it.")
+    if setting.library.sized:
+        setting.scenario._file_size = float(setting.library.popularity @ setting.library.sizes)
+    if why := why_misses_are_quick(setting.scenario):
+        setting.notes.append(why)
     return setting
 
 

@@ -22,6 +22,8 @@ from geocache.policies.waiting import (
     FACTOR,
     FILE,
     FREE,
+    HEAD,
+    LAG,
     LENGTH,
     SLOT,
     TAIL,
@@ -32,6 +34,8 @@ from geocache.policies.waiting import (
     admit,
     deliver,
     head,
+    hit_in_the_queue,
+    hit_on_the_way,
     transmit,
 )
 from geocache.policies.xor_checks import HeadsCheck
@@ -98,6 +102,12 @@ class _Knowledge(NamedTuple):
 
     listed: Shelves
     stored: Shelves
+    misses: Ints
+    """By slot of `listed`: the queued entry that brings its file, or NONE."""
+
+    arrivals: Floats
+    """By slot, once that entry has left the queue: when the file arrives."""
+
     ledger: Floats
     asking: Ints
     """The stations whose queue is not empty."""
@@ -119,6 +129,8 @@ class _HeadsLink(QueuedLink):
         self._known = _Knowledge(
             shelf.empty_shelves(capacities),
             shelf.empty_shelves(capacities),
+            np.full(capacities.sum(), NONE, np.int64),
+            np.zeros(capacities.sum()),
             np.zeros((queues, 4)),
             np.zeros(queues, np.int64),
             np.zeros(queues, bool),
@@ -158,9 +170,18 @@ def _run(queues: Queues, known: _Knowledge, arrived: Arrived, until: float) -> N
         else:
             shelf.push(known.listed, known.ledger, station, file, time)
         known.counters[_LAST_TIME] = time
+        if slot != NONE and arrived.missing[request] == 0:
+            if known.misses[slot] == NONE:
+                hit_on_the_way(queues, arrived, request, known.arrivals[slot])
+            else:
+                hit_in_the_queue(queues, arrived, request, known.misses[slot])
+            continue
         if not admit(queues, arrived, request):
             continue
-        queues.entries[queues.ends[station, TAIL], SLOT] = known.listed.stations[station, NEWEST]
+        entry, slot = queues.ends[station, TAIL], known.listed.stations[station, NEWEST]
+        queues.entries[entry, SLOT] = slot
+        if slot != NONE:
+            known.misses[slot] = entry
         if queues.ends[station, LENGTH] == 1:
             known.asking[int(known.counters[_COUNT])], known.unpaired[station] = station, False
             known.counters[_COUNT] += 1
@@ -180,6 +201,9 @@ def _send_until(queues: Queues, known: _Knowledge, now: float) -> None:
                 shelf.append(known.stored, known.ledger, station, file, start)
             elif slot != NONE:
                 shelf.replace(known.stored, known.ledger, station, slot, file)
+            if slot != NONE and known.misses[slot] == queues.ends[station, HEAD]:
+                known.misses[slot] = NONE
+                known.arrivals[slot] = queues.state[FREE] + queues.state[LAG]
             known.unpaired[station] = False
             deliver(queues, station, start, 1.0)
         kept = 0

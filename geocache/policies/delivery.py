@@ -31,22 +31,22 @@ class MacroLink(ABC):
 
     def restart(self) -> None:
         """Begin the span that `load` covers."""
-        self._work_before = self.work().seconds
+        self._work_before = self.demanded()
 
     def load(self, seconds: float) -> float:
         """The load over that span, which has this length. At 1 or more, the link is overloaded."""
-        return (self.work().seconds - self._work_before) / seconds
+        return (self.demanded() - self._work_before) / seconds
+
+    def demanded(self) -> float:
+        """The service time since time 0 that even a long queue would not have saved."""
+        return self.work().seconds
 
     @abstractmethod
     def carry(self, batch: Batch, outcome: Outcome, ready: Floats) -> Floats:
         """Take on the macro parts of these requests, whose other parts are there at `ready`.
 
-        Returns the delays of all requests whose end has become known.
+        Returns their delays. Only a `QueuedLink` keeps requests back, to end them later.
         """
-
-    def advance(self, now: float) -> Floats:
-        """Let time pass without requests, and return more such delays."""
-        return np.empty(0)
 
     @abstractmethod
     def work(self) -> Work: ...
@@ -67,4 +67,6 @@ def service_factors(rng: np.random.Generator, service_cv: float, count: int) -> 
     """Gamma variates with mean 1 and this coefficient of variation."""
     if service_cv < 1e-6:
         return np.ones(count)
+    if service_cv == 1:
+        return rng.standard_exponential(count)  # the same numbers, sooner
     return rng.standard_gamma(service_cv**-2, count) * service_cv**2

@@ -53,6 +53,7 @@ class Scenario(tables.Table):
     run: tables.Run = tables.Run()
     sweep: Annotated[dict[str, list[Any]], BeforeValidator(tables.to_sweep)] = {}  # noqa: RUF012
     _rate: float = tables.DERIVED
+    _file_size: float = 1.0  # the mean over requests, once the library has been read
 
     def __init__(self, /, **keys: Any) -> None:
         try:
@@ -90,6 +91,8 @@ class Scenario(tables.Table):
         unused = list(rules.ignored_keys(self))
         if not self.links.timed:
             unused.append("links")
+        elif not self.links.delayed_hits:  # a sweep knows its stored points by these keys
+            unused.append("links.delayed_hits")
         if self.demand.process == "trace":  # these follow from the trace unless they are given
             unused += [key for key in ("users.count", "run.duration") if not self.gives(key)]
         keys = with_changes(self._dump(), dict.fromkeys(unused))

@@ -88,6 +88,8 @@ def ignored_keys(scenario: "Scenario") -> dict[str, str]:
     if not scenario.links.queued:
         reason = "no link has a queue; set links.macro_rate or links.small_rate"
         ignored |= dict.fromkeys(("links.slot", "links.service_cv"), reason)
+    if not scenario.links.misses_timed:
+        ignored["links.delayed_hits"] = "misses take no time; set links.macro_rate"
     return ignored
 
 

@@ -5,7 +5,7 @@ import numbers
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, StrictBool
 
 from geocache.errors import shorten
 from geocache.scenario import values
@@ -222,6 +222,7 @@ class Links(Table):
     service_cv: Annotated[float, BeforeValidator(number(most=100))] = 0.0
     hit_delay: Seconds = 0.0
     uplink_delay: Seconds = 0.0
+    delayed_hits: StrictBool = False
 
     @property
     def queued(self) -> bool:
@@ -231,6 +232,11 @@ class Links(Table):
     def timed(self) -> bool:
         """Whether requests take any time, so that there is a delay to measure."""
         return self.queued or self.hit_delay > 0 or self.uplink_delay > 0
+
+    @property
+    def misses_timed(self) -> bool:
+        """Whether a file from the macro station is on its way for any time."""
+        return self.macro_rate is not None or self.uplink_delay > 0
 
 
 class PolicyChoice(Table):

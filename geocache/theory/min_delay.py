@@ -4,35 +4,66 @@ A cache may stay partly empty. Without merging, the delay depends only on each s
 ratio and is convex in those, so the optimum is global. With merging it matters which files are
 hit: one broadcast of a very popular file serves many stations, so it may be best left to the
 macro link. Each station then holds a run of files in order of popularity, after skipping some,
-and the optimum is local.
+and the optimum is local. Where a slot is longer than a transmission, how much merges depends on
+the plan, so the plan and `Network.windows` are worked out in turns.
 """
 
 import functools
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from geocache.arrays import Floats, Ints
-from geocache.theory.queueing import Network
+from geocache.theory.queueing import ByLink, Network
 
 _MOST_GROUPS_APART = 12
+_MOST_TURNS = 4
 _STEEPEST = 1 - 1e-4
 """Beyond this load the delay goes on as a straight line, so that a search can find its way back."""
 
 
 def optimal_hits(network: Network, capacities: Ints, rate: float) -> Floats:
     """By group and file. Each group has at most one file that it serves only part of the time."""
+    windows, best = network.shortest_windows(), None
+    for _ in range(_MOST_TURNS):
+        plans = [
+            _judged(network, hits, rate) for hits in _plans(network, capacities, rate, windows)
+        ]
+        best = min([best, *plans] if best else plans, key=lambda plan: plan.delay)
+        if np.allclose(plans[0].windows.all, windows.all, rtol=0.02, atol=0):
+            break
+        windows = plans[0].windows
+    assert best is not None
+    return best.hits
+
+
+class _Plan(NamedTuple):
+    hits: Floats
+    windows: ByLink
+    delay: float
+
+
+def _judged(network: Network, hits: Floats, rate: float) -> _Plan:
+    network = replace(network, groups=replace(network.groups, hits=hits))
+    windows = network.windows(rate)
+    return _Plan(hits, windows, network.delay(network.loads(rate, windows)))
+
+
+def _plans(network: Network, capacities: Ints, rate: float, windows: ByLink) -> list[Floats]:
+    """The best hit probabilities if requests merge within these windows, and the most popular."""
     groups, files = network.groups.popularity.shape
     ranking = np.argsort(-network.groups.popularity, axis=1, kind="stable")
 
     @functools.cache
     def solve(skips: tuple[int, ...]) -> tuple[float, Floats]:
-        return window(skips).optimise()
+        return run(skips).optimise()
 
-    def window(skips: tuple[int, ...]) -> _Window:
+    def run(skips: tuple[int, ...]) -> _Run:
         places = np.array(skips)[:, None] + np.arange(max(1, int(capacities.max())))
-        return _Window(network, np.take_along_axis(ranking, places % files, 1), capacities, rate)
+        chosen = np.take_along_axis(ranking, places % files, 1)
+        return _Run(network, chosen, capacities, rate, windows)
 
     best = no_skips = (0,) * groups
     moves = [np.ones(groups, int)] if network.links.slot else []
@@ -47,19 +78,16 @@ def optimal_hits(network: Network, capacities: Ints, rate: float) -> Floats:
                 best, stride = better, stride * 2
             else:
                 stride //= 2
-    popular = window(no_skips)
-    plans = [window(best).as_table(solve(best)[1]), popular.as_table(popular.most)]
-    return min(plans, key=lambda hits: _true_delay(network, hits, rate))
+    popular = run(no_skips)
+    return [run(best).as_table(solve(best)[1]), popular.as_table(popular.most)]
 
 
-def _true_delay(network: Network, hits: Floats, rate: float) -> float:
-    return replace(network, groups=replace(network.groups, hits=hits)).delay(rate)
-
-
-class _Window:
+class _Run:
     """The delay as a function of each group's hit ratio, which it fills from `files` in order."""
 
-    def __init__(self, network: Network, files: Ints, capacities: Ints, rate: float) -> None:
+    def __init__(
+        self, network: Network, files: Ints, capacities: Ints, rate: float, windows: ByLink
+    ) -> None:
         groups, self.links = network.groups, network.links
         self.groups, self.traffic = groups, groups.stations * groups.shares
         self.files, width = files, files.shape[1]
@@ -70,10 +98,12 @@ class _Window:
         self.most = self.weights.sum(axis=1)
 
         # Transmissions per second that a station's requests for a file would cause on their own.
-        slot, rates = self.links.slot, rate * groups.shares[:, None] * groups.popularity
-        jobs = np.minimum(-np.expm1(-rates * slot), 1 - 1e-12) / slot if slot else rates
-        self.jobs = np.take_along_axis(jobs, self.files, 1)
-        self.uncached = groups.stations @ (np.log1p(-jobs * slot) if slot else jobs)
+        near = far = rate * groups.shares[:, None] * groups.popularity
+        self.window = windows.macro
+        if self.links.slot:
+            near, far = _merged(near, windows.small[:, None]), _merged(far, self.window)
+        self.jobs, self.far_jobs = (np.take_along_axis(jobs, files, 1) for jobs in (near, far))
+        self.uncached = groups.stations @ (np.log1p(-far * self.window) if self.window else far)
 
     def optimise(self) -> tuple[float, Floats]:
         """The least delay, and the hit ratios that give it."""
@@ -102,14 +132,14 @@ class _Window:
             self.rows,
             np.maximum(((self.before <= ratios[:, None]) & (self.weights > 0)).sum(1) - 1, 0),
         )
-        jobs_per_ratio = self.jobs[edge] / np.maximum(self.weights[edge], 1e-300) * (self.most > 0)
+        per_ratio = (self.most > 0) / np.maximum(self.weights[edge], 1e-300)
         if links.slot:
-            asked = self.jobs * links.slot
+            asked = self.far_jobs * self.window
             change = stations[:, None] * (np.log1p(-asked * (1 - hits)) - np.log1p(-asked))
             quiet = np.exp(
                 self.uncached + np.bincount(self.files.ravel(), change.ravel(), len(self.uncached))
             )
-            macro_jobs = (1 - quiet).sum() / links.slot
+            macro_jobs = (1 - quiet).sum() / self.window
             relief = quiet[self.files[edge]] / (1 - asked[edge] * (1 - hits[edge]))
         else:
             macro_jobs, relief = self.uncached.sum() - stations @ (self.jobs * hits).sum(1), 1.0
@@ -119,8 +149,8 @@ class _Window:
         far, far_slope = self._sojourn(macro_jobs / links.macro_rate, links.macro_rate)
         near, far = near + links.hit_delay, far + links.uplink_delay
         missed = 1 - self.traffic @ ratios
-        gradient = self.traffic * (near - far + ratios * near_slope * jobs_per_ratio)
-        gradient -= missed * far_slope * stations * relief * jobs_per_ratio
+        gradient = self.traffic * (near - far + ratios * near_slope * self.jobs[edge] * per_ratio)
+        gradient -= missed * far_slope * stations * relief * self.far_jobs[edge] * per_ratio
         return float((self.traffic * ratios) @ near + missed * far), gradient
 
     def _hits(self, ratios: Floats) -> Floats:
@@ -132,3 +162,7 @@ class _Window:
         tame, factor = np.minimum(load, _STEEPEST), (1 + self.links.service_cv**2) / 2
         slope = factor / (1 - tame) ** 2
         return (1 + factor * tame / (1 - tame) + slope * (load - tame)) / rate, slope / rate / rate
+
+
+def _merged(rates: Floats, window: float | Floats) -> Floats:
+    return np.minimum(-np.expm1(-rates * window), 1 - 1e-12) / window
