@@ -30,17 +30,20 @@ def _delayed_hits(study: Study, done: list[Replication]) -> list[str]:
             "follow, so the delay leaves out some or all waits for them. Lower demand.rate or "
             "links.uplink_delay."
         ]
-    if not wait > _NOTABLE_WAIT * (delay - wait * links.delayed_hits):
-        return []
     if not links.delayed_hits:
-        return [
-            "A hit on a file that is still on its way does not wait for it. If it did, the mean "
-            f"delay would be {delay + wait:.3g} s, not {delay:.3g} s. "
-            "Set links.delayed_hits = true."
-        ]
-    if "delay" in theory_of(study, saturation=False).metrics:
+        return hidden_wait(delay, wait)
+    if hidden_wait(delay - wait, wait) and "delay" in theory_of(study, saturation=False).metrics:
         return [f"Theory ignores delayed hits, which add {wait:.3g} s to the mean delay here."]
     return []
+
+
+def hidden_wait(delay: float, wait: float) -> list[str]:
+    """A note on a mean delay that leaves out a notable `delayed_hit_wait`."""
+    note = (
+        "A hit on a file that is still on its way does not wait for it. If it did, the mean delay "
+        f"would be {delay + wait:.3g} s, not {delay:.3g} s. Set links.delayed_hits = true."
+    )
+    return [note] if wait > _NOTABLE_WAIT * delay else []
 
 
 def _near_saturation(study: Study, done: list[Replication]) -> list[str]:

@@ -111,7 +111,7 @@ class Network:
         return np.where(stable[0] & stable[1:], delays, np.inf)
 
     def delay(self, loads: ByLink) -> float:
-        """Bottleneck (36) and two-tier (11), but with stations weighted by their requests."""
+        """Bottleneck (36) and two-tier (11), with stations weighted by requests, not equally."""
         if loads.all.max() >= 1:
             return math.inf
         return float((self.groups.stations * self.groups.shares) @ self.delays(loads))
