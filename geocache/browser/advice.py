@@ -11,8 +11,8 @@ import numpy as np
 from geocache.browser.controls import as_text
 from geocache.browser.edits import Changes
 from geocache.browser.live import Prepared
+from geocache.setting.setting import FEW_COVERED, WELL_COVERED
 
-_FEW_COVERED, _WELL_COVERED = 0.5, 0.9
 _EASY_LOAD = 0.8
 
 
@@ -31,13 +31,13 @@ def cure(advice: list[Advice]) -> Changes:
 
 def _coverage(prepared: Prepared) -> Advice | None:
     setting, stations = prepared.study.setting, prepared.study.scenario.stations
-    if stations.layout != "map" or (covered := setting.coverage.covered) >= _FEW_COVERED:
+    if stations.layout != "map" or (covered := setting.coverage.covered) >= FEW_COVERED:
         return None
-    if (metres := setting.range_covering(_WELL_COVERED)) is None:
+    if (metres := setting.range_covering(WELL_COVERED)) is None:
         return None
     return Advice(
         f"Only {100 * covered:.2g}% of requests have a station in range. "
-        f"A range of {as_text(metres)} m covers about {_WELL_COVERED:.0%}.",
+        f"A range of {as_text(metres)} m covers about {WELL_COVERED:.0%}.",
         {"stations.range": metres}
         | ({"stations.columns.range": None} if stations.columns.range else {}),
     )

@@ -15,7 +15,6 @@ from geocache.experiments.analysis import Theory, theory_of
 from geocache.network.model import CachingModel
 from geocache.network.study import Study
 from geocache.policies.caches import Batch, Outcome
-from geocache.scenario.model import Scenario
 
 PLACE_CELLS = 160
 
@@ -35,13 +34,6 @@ class Prepared:
         return cls(study, theory, {} if theory.metrics else study.policy.plan().figures)
 
 
-class _NotMesas(Scenario):
-    """SolaraViz in Mesa 3.5 refuses a `model.scenario` not of Mesa's class, unless it is false."""
-
-    def __bool__(self) -> bool:
-        return False
-
-
 class LiveModel(CachingModel):
     """Replication 0, which stops at the end of the run. Hold `lock` to read it while it plays.
 
@@ -53,8 +45,6 @@ class LiveModel(CachingModel):
     def __init__(self, source: Callable[[], Prepared]) -> None:
         self.prepared = source()
         super().__init__(self.prepared.study)
-        self.scenario = self.scenario.model_copy()
-        object.__setattr__(self.scenario, "__class__", _NotMesas)
         self.lock = threading.RLock()
         self.steps_taken = 0
         self.failure = ""

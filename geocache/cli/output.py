@@ -108,10 +108,14 @@ def print_result(result: Analysis) -> None:
             f"exponent {figure(fit['zipf'])}, Weibull shape {figure(fit['shape'])}."
         )
     if isinstance(result, Result):
-        run, warmup = result.scenario.run, result.replications["warmup"].mean()
+        run, (warmup, extra) = (
+            result.scenario.run,
+            result.replications[["warmup", "head_start"]].mean(),
+        )
+        hurried = f" and a head start of {extra:,.0f} requests" * bool(extra)
         say(
             f"{run.replications} replication{'s' * (run.replications > 1)} of "
-            f"{figure(run.duration)} s, after a warm-up of {figure(warmup)} s.\n"
+            f"{figure(run.duration)} s, after a warm-up of {figure(warmup)} s{hurried}.\n"
         )
         rows: list[tuple[str, ...]] = [
             (name, figure(mean), interval(low, high), figure(theory))

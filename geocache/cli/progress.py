@@ -1,12 +1,13 @@
 """Progress on standard error, shown only once work has taken a while."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 QUIET_SECONDS = 2.0
 SECONDS_PER_LOG_LINE = 10.0
@@ -14,26 +15,33 @@ SECONDS_PER_LOG_LINE = 10.0
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """A function to call with the share done. It draws a bar on a terminal, lines in a log."""
+    """A function to call with the share done. It draws a bar on a terminal, lines in a log.
+
+    The time left is shown only while it falls: an estimate that grows has proved worthless.
+    """
     console = Console(stderr=True)
-    bar = Progress(console=console, transient=True, redirect_stdout=False)
-    task = bar.add_task(label, total=1)
+    columns = TextColumn(label), BarColumn(), TaskProgressColumn(), TextColumn("{task.description}")
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task = bar.add_task("", total=1)
     began = due = 0.0
+    least = math.inf
 
     def report(done: float) -> None:
-        nonlocal began, due
+        nonlocal began, due, least
         if not began:  # time spent before the first report says nothing of the time left
             began = time.monotonic()
             due = began + (QUIET_SECONDS if console.is_terminal else SECONDS_PER_LOG_LINE)
         if (now := time.monotonic()) < due:
             return
+        left = ""
+        if done and (seconds := round((now - began) * (1 - done) / done)) <= least:
+            least, left = seconds, f"about {seconds:,} s left"
         if console.is_terminal:
             bar.start()
-            bar.update(task, completed=done)
+            bar.update(task, completed=done, description=left)
             due = now + 0.1
         else:
-            left = f", about {(now - began) * (1 - done) / done:,.0f} s left" if done else ""
-            print(f"{label}: {done:.0%}{left}", file=sys.stderr)
+            print(f"{label}: {done:.0%}{', ' * bool(left)}{left}", file=sys.stderr)
             due = now + SECONDS_PER_LOG_LINE
 
     try:

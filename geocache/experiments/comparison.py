@@ -13,10 +13,11 @@ from geocache.errors import InputError
 from geocache.experiments.analysis import theory_of, warn
 from geocache.experiments.caveats import caveats_of
 from geocache.experiments.estimates import estimate
+from geocache.experiments.interval_doubts import doubts_about
 from geocache.experiments.link_doubts import link_doubts
 from geocache.experiments.replication import Progress, part_of, replicate, warmup_of
 from geocache.experiments.results import FORMAT, main_metric, strict
-from geocache.experiments.simulation import doubts_about, estimates_of
+from geocache.experiments.simulation import estimates_of
 from geocache.network.study import Study, prepare_setting, with_policy
 from geocache.policies import registry
 from geocache.scenario.model import Scenario
@@ -115,6 +116,7 @@ def compare(
             studies.pop(name, None)
             left_out[name] = str(error)
 
+    warn(setting.notes)
     studies, tables, rows = _on_the_same_requests(studies), [], []
     for place, (name, study) in enumerate(studies.items()):
         try:
@@ -129,7 +131,7 @@ def compare(
     if not rows:
         raise InputError("\n".join(["No policy applies.", *left_out.values()]))
     replications = pd.concat(tables, ignore_index=True)
-    warn(notes)
+    warn(notes[len(setting.notes) :])
     ranking = _ranked(rows, replications, metric)
     return Comparison(scenario, setting.description, metric, ranking, replications, left_out, notes)
 
@@ -141,11 +143,8 @@ def _on_the_same_requests(studies: dict[str, Study]) -> dict[str, Study]:
     first = next(iter(studies.values()))
     if first.scenario.run.warmup != "auto" or first.setting.forgets_warmup or first.setting.trace:
         return studies
-    run = first.scenario.run.model_copy(update={"warmup": max(map(warmup_of, studies.values()))})
-    return {
-        name: replace(study, scenario=study.scenario.model_copy(update={"run": run}))
-        for name, study in studies.items()
-    }
+    longest = max(map(warmup_of, studies.values()))
+    return {name: replace(study, warmup=longest) for name, study in studies.items()}
 
 
 def _replications(study: Study, progress: Progress | None) -> tuple[pd.DataFrame, list[str]]:
@@ -153,7 +152,8 @@ def _replications(study: Study, progress: Progress | None) -> tuple[pd.DataFrame
     done = [replicate(study, number, part_of(progress, number, count)) for number in range(count)]
     table = pd.DataFrame([each.row for each in done])
     table.insert(0, "policy", study.scenario.policy.name)
-    return table, doubts_about(table) + link_doubts(study, done)
+    theory = theory_of(study, saturation=False).metrics
+    return table, doubts_about([each.row for each in done], theory) + link_doubts(study, done)
 
 
 def _describe(

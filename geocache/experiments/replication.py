@@ -44,20 +44,37 @@ def replicate(
     from geocache.network.model import CachingModel  # Mesa takes seconds to import
 
     model = CachingModel(study, replication=number, **classes)
-    duration, done = study.scenario.run.duration, 0.0
-    while model.running:
-        model.step()
-        if progress is not None:
-            warmup = model.now if model.warmup is None else model.warmup
-            done = max(done, model.now / (warmup + duration))
-            progress(min(done, 1.0))
+    run_model(model, progress)
     row = {"replication": number, "warmup": model.warmup, "settled": model.settled}
+    row |= {"head_start": model.warming.head_start, **model.warming.drift._asdict()}
     links = [] if model.links is None else model.links.bottlenecks(model.now)
     finished = Replication(number, row | model.metrics(), links)
     if inspect is not None:
         inspect(model)
     model.release()
     return finished
+
+
+def run_model(model: "CachingModel", progress: Progress | None) -> None:
+    """A warm-up of unknown length counts as the longest that it can be, so that the work left
+    only ever turns out less than it seemed."""
+    warming, duration, done = model.warming, model.scenario.run.duration, 0.0
+    share = warming.limit / (warming.limit + duration)
+
+    def report(now_done: float) -> None:
+        nonlocal done
+        done = min(max(done, now_done), 1.0)
+        if progress is not None:
+            progress(done)
+
+    warming.report = lambda part: report(part * share)
+    while model.running:
+        model.step()
+        if model.warmup is None:
+            report(share * model.now / max(warming.limit, model.now))
+        else:
+            report(share + (1 - share) * (model.now - model.warmup) / duration)
+    warming.report = None
 
 
 def warmup_of(study: Study) -> float:

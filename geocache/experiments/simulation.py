@@ -10,6 +10,7 @@ import pandas as pd
 from geocache.experiments import saturation
 from geocache.experiments.analysis import analyze_study, overload_note, warn
 from geocache.experiments.estimates import Estimate, estimate
+from geocache.experiments.interval_doubts import doubts_about
 from geocache.experiments.link_doubts import link_doubts
 from geocache.experiments.replication import Progress, Replication, part_of, replicate
 from geocache.experiments.results import METRICS, Result
@@ -71,7 +72,7 @@ def run_study(study: Study, progress: Progress | None = None, **classes: Any) ->
     notes = [_overload_note(link, study, done) for link in unstable]
     if analysis.unstable and not unstable:
         notes.append(f"Theory overloads {analysis.unstable[0]['link']}; the simulation does not.")
-    notes += doubts_about(replications) + link_doubts(study, done)
+    notes += doubts_about([each.row for each in done], analysis.theory) + link_doubts(study, done)
     return Result(
         **vars(replace(analysis, warnings=study.setting.notes + notes, unstable=unstable)),
         simulated=simulated,
@@ -88,22 +89,6 @@ def estimates_of(replications: Mapping[str, Any] | pd.DataFrame) -> dict[str, Es
         for name in METRICS
         if name in replications
     }
-
-
-def doubts_about(replications: pd.DataFrame) -> list[str]:
-    doubts, count = [], len(replications)
-    if unsettled := int((~replications["settled"]).sum()):
-        doubts.append(
-            f"In {unsettled} of {count} replications the network had not settled after a warm-up "
-            f"of {replications['warmup'].max():,.0f} s, so the results still depend on the empty "
-            "start. Set a longer run.warmup."
-        )
-    if empty := int((replications["requests"] == 0).sum()):
-        doubts.append(
-            f"{empty} of {count} replications had no request, and count in no ratio. "
-            "Raise run.duration or demand.rate."
-        )
-    return doubts
 
 
 def _unstable(study: Study, done: list[Replication]) -> list[dict[str, Any]]:

@@ -99,8 +99,8 @@ class CachingModel(MesaModel):
             self.links = Downlinks(setting, self.sites, macro, rng_of(Stream.SMALL_LINKS))
 
         self._steps_done, self._backlogged = 0, False
-        self._warming = Warmup(self.scenario, study.policy.settling())
-        self._separate_warmup = setting.forgets_warmup and self._warming.next_check > 0
+        self.warming = Warmup(self, study, deployment, replication)
+        self._separate_warmup = setting.forgets_warmup and self.warming.next_check > 0
         self._start_requests(warmup=self._separate_warmup)
         self._start = self._totals()
         self._history = History(self, self._start, in_batch=call.step_limit is not None)
@@ -142,7 +142,12 @@ class CachingModel(MesaModel):
     @property
     def settled(self) -> bool:
         """False if the automatic warm-up gave up, or the warm-up left a backlog that drains."""
-        return self._warming.settled and not (self._backlogged and not self.overloaded())
+        return self.warming.settled and not (self._backlogged and not self.overloaded())
+
+    @property
+    def own_requests(self) -> bool:
+        """Whether agents of the user's own have a say in the requests."""
+        return self._own_moves or self._own_files or bool(self._stepping)
 
     @property
     def user_positions(self) -> Floats:
@@ -173,7 +178,7 @@ class CachingModel(MesaModel):
 
     def _check_step_limit(self) -> None:
         if self._call.step_limit is not None:
-            self._call.step_limit.check(self.scenario.run, self.warmup, self._warming.next_check)
+            self._call.step_limit.check(self.scenario.run, self.warmup, self.warming.next_check)
 
     def _start_requests(self, warmup: bool) -> None:
         """A warm-up on streams of its own leaves the measured requests the same for any length."""
@@ -194,10 +199,10 @@ class CachingModel(MesaModel):
 
     def _run_until(self, end: float) -> None:
         """Serve requests up to `end`, or to the end of the run if that comes first."""
-        while self.warmup is None and self._warming.next_check <= end:
-            self._serve_until(self._warming.next_check)
+        while self.warmup is None and self.warming.next_check <= end:
+            self._serve_until(self.warming.next_check)
             totals, overloaded = self._totals(), self.overloaded()
-            if self._warming.is_over(totals, overloaded):
+            if self.warming.is_over(totals, overloaded):
                 self.warmup, self._start, self._backlogged = self.now, totals, bool(overloaded)
                 self.caches.reset_peak()
                 if self._separate_warmup:

@@ -1,48 +1,76 @@
-"""Deciding when the caches have settled, so that measurement can begin."""
+"""Deciding when the caches and queues have settled, so that measurement can begin."""
 
-import math
+from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geocache.arrays import Floats
+from geocache.network.convergence import (
+    BATCHES,
+    FEWEST_REQUESTS,
+    OCCUPANCY_TOLERANCE,
+    Drift,
+    Tolerances,
+    level,
+)
+from geocache.network.covered_requests import CoveredRequests
+from geocache.network.head_start import MOST_REQUESTS, HeadStart
 from geocache.network.links import Bottleneck
-from geocache.network.metrics import Totals
+from geocache.network.metrics import Totals, ratio
+from geocache.network.study import Study
 from geocache.policies.base import Settling
-from geocache.scenario.model import Scenario
+from geocache.policies.caches import Deployment
+from geocache.policies.replacing import Replacement
+from geocache.setting.streams import Stream
 
-BATCHES = 8
-MISS_TOLERANCE = 5e-4
-OCCUPANCY_TOLERANCE = 0.02
+if TYPE_CHECKING:
+    from geocache.network.model import CachingModel
+
 DELAY_TOLERANCE = 0.02
 _GROWTH = 1.25  # from the third quarter of the time to the fourth; a straight line gives 1.4
-_FEWEST_REQUESTS = 2_000
 _MOST_FIRST_REQUESTS = 2e6
-_MOST_REQUESTS = 3e7
 _MOST_STEPS = 200_000
 
 
 class Warmup:
     """Tests at times T, 2T, 4T, ... whether the last half of the run differs from the quarter
-    before it, in miss probability, occupancy or delay, by more than noise explains."""
+    before it by more than noise explains. Caches that are slow get a head start at time T."""
 
-    def __init__(self, scenario: Scenario, settling: Settling) -> None:
+    def __init__(
+        self, model: "CachingModel", study: Study, deployment: Deployment, replication: int
+    ) -> None:
+        self._model, self._study, self._deployment = model, study, deployment
+        self._replication = replication
+        scenario, settling = study.scenario, study.policy.settling()
         run, rate = scenario.run, scenario.request_rate
         if scenario.demand.process == "trace":
             settling = Settling(0.0, certain=True)  # a trace is replayed from cold caches
-        elif scenario.links.queued:
-            settling = settling._replace(certain=False)  # queues start empty
-        self.settled = True
+        self.settled, self.drift = True, Drift()
+        self.head_start = 0
+        """The requests that the caches served off the clock."""
+        self.report: Callable[[float], None] | None = None
+        """Told, during a head start, the share that is done of the most that it can take."""
+        self._caches_ready = settling.certain
+        self._caches_steady = True
         self._totals: list[Totals] = []
-        self._testing = run.warmup == "auto" and not settling.certain
-        self._limit = max(10 * run.duration, min(_MOST_REQUESTS / rate, _MOST_STEPS * run.step))
-        self._least, self._measured = settling.seconds, run.duration * rate
+        queued = scenario.links.queued and scenario.demand.process != "trace"  # they start empty
+        self._testing = run.warmup == "auto" and (queued or not settling.certain)
+        self._least, self._origin = settling.seconds, 0.0
+        self.limit = settling.seconds if run.warmup == "auto" else run.warmup
+        """The longest that the warm-up can take."""
+        self.next_check = self.limit
         if self._testing:
-            usual = min(max(run.duration, _FEWEST_REQUESTS / rate), _MOST_FIRST_REQUESTS / rate)
-            self._first_test = min(max(usual, settling.seconds), self._limit)
+            self.limit = max(10 * run.duration, min(MOST_REQUESTS / rate, _MOST_STEPS * run.step))
+            usual = min(max(run.duration, FEWEST_REQUESTS / rate), _MOST_FIRST_REQUESTS / rate)
+            least = 0.0 if self._can_hurry else settling.seconds
+            self._first_test = min(max(usual, least), self.limit)
             self.next_check = self._first_test / 4
-        else:
-            self.next_check = settling.seconds if run.warmup == "auto" else run.warmup
+        elif study.warmup is not None:
+            self.next_check = study.warmup
+        if study.warmup is not None:
+            self.limit = study.warmup
 
     def is_over(self, totals: Totals, overloaded: list[Bottleneck]) -> bool:
         """Call at time `next_check`, which then moves on unless the warm-up is over.
@@ -54,38 +82,103 @@ class Warmup:
         self._totals.append(totals)
         doublings, batch = divmod(len(self._totals) - 1, BATCHES)
         if batch == 0 and doublings >= 2:
-            recent = self._totals[-2 * BATCHES - 1 :]
-            self.settled = totals.seconds >= self._least and self._steady(recent, overloaded)
-            if self.settled or 2 * totals.seconds > self._limit:
-                return True
-        self.next_check = self._first_test / 4 * 2**doublings * (1 + (batch + 1) / BATCHES)
+            if self._needs_head_start():
+                self._give_head_start()
+                if self._needs_clock:
+                    self._totals, self._origin = [], totals.seconds
+                    doublings, batch = 0, -1
+                else:
+                    return self._end(totals.seconds)
+            else:
+                recent = self._totals[-2 * BATCHES - 1 :]
+                self.settled = self._caches_steady and self._steady(recent, overloaded)
+                if self.settled or not self._caches_steady or self._out_of_time(totals.seconds):
+                    return self._end(totals.seconds)
+        share = 2**doublings * (1 + (batch + 1) / BATCHES) / 4
+        self.next_check = self._origin + self._first_test * share
+        if self._study.warmup is not None and self.next_check > self._study.warmup * (1 + 1e-9):
+            self.settled = self._caches_steady  # the first replication passed the test by now
+            return self._end(totals.seconds)
         return False
+
+    def _end(self, now: float) -> bool:
+        """Stop testing. A study that names the end of the warm-up goes on until then."""
+        self._testing, self.next_check = False, self._study.warmup or now
+        return self.next_check <= now * (1 + 1e-9)
+
+    def _out_of_time(self, now: float) -> bool:
+        """Caches that see few of the requests hardly matter, and are not waited for as long."""
+        matter = 1.0 if self._caches_ready else min(2 * self._places.covered, 1.0)
+        return 2 * now - self._origin > matter * self.limit
+
+    @property
+    def _can_hurry(self) -> bool:
+        policy = self._study.policy
+        able = isinstance(policy, Replacement) and policy.takes_head_start
+        lasting = policy.setting.most_files == len(policy.library)
+        return able and lasting and not self._model.own_requests
+
+    @property
+    def _needs_clock(self) -> bool:
+        """Whether something besides the caches must settle after a head start."""
+        return self._study.scenario.links.queued or not self._study.setting.forgets_warmup
+
+    @cached_property
+    def _places(self) -> CoveredRequests:
+        model = self._model
+        return CoveredRequests(model.setting, model.sites, model.index, model.crowd.positions)
+
+    @cached_property
+    def _tolerances(self) -> Tolerances:
+        return Tolerances(self._study.setting, self._places.covered)
+
+    def _needs_head_start(self) -> bool:
+        if self._caches_ready or not self._can_hurry or not self._places.covered:
+            return False
+        recent = self._totals[-2 * BATCHES - 1 :]
+        early = recent[-1].seconds < self._least or getattr(self._study.policy, "ages", False)
+        return early or not (self._full(recent) and self._misses_level(recent))
+
+    def _give_head_start(self) -> None:
+        model, policy = self._model, self._study.policy
+        assert isinstance(policy, Replacement)
+        rng = Stream.HEAD_START.rng(policy.scenario.seed, self._replication)
+        report = self.report or (lambda done: None)
+        start = HeadStart(policy, self._deployment, self._places, rng, report)
+        model.caches, self.head_start, self.drift, self.settled = start.settle(
+            model.caches, model.now
+        )
+        self._caches_ready, self._caches_steady, self._least = True, self.settled, 0.0
 
     def _steady(self, totals: list[Totals], overloaded: list[Bottleneck]) -> bool:
         """A delay that keeps growing is not waited for; the backlog of the empty start is."""
-        batches = [end.since(start) for start, end in pairwise(totals)]
-        misses = np.array([batch.miss_probability for batch in batches])
-        held = np.array([batch.occupancy for batch in batches])
-        delays = np.array([batch.delay for batch in batches])
+        delays = np.array([end.since(start).delay for start, end in pairwise(totals)])
         if overloaded:
             third, fourth = np.nan_to_num(delays[BATCHES:]).reshape(2, -1).mean(axis=1)
             queues = fourth >= _GROWTH * third or any(link.unbounded for link in overloaded)
         else:
-            queues = _level(delays, DELAY_TOLERANCE * np.nan_to_num(delays).mean())
-        miss = np.nan_to_num(misses[-1])
-        noise = math.sqrt(miss * (1 - miss) / max(self._measured, _FEWEST_REQUESTS))
-        return (
-            _level(misses, max(MISS_TOLERANCE, noise))
-            and _level(held, OCCUPANCY_TOLERANCE * held[-1])
-            and bool(queues)
+            queues = level(delays, DELAY_TOLERANCE * np.nan_to_num(delays).mean())
+        caches = self._caches_ready or self._full(totals)
+        waited = totals[-1].seconds >= self._least or not self._places.covered
+        return waited and caches and self._misses_level(totals) and bool(queues)
+
+    def _misses_level(self, totals: list[Totals]) -> bool:
+        misses = np.array([end.since(start).miss_probability for start, end in pairwise(totals)])
+        return level(misses, self._tolerances.miss(np.nan_to_num(misses[-1])))
+
+    def _full(self, totals: list[Totals]) -> bool:
+        """Whether so few requests find free room that it no longer shows. Notes the drift."""
+        held = np.nan_to_num([end.since(start).occupancy for start, end in pairwise(totals)])
+        half = totals[-1].since(totals[BATCHES])
+        if level(held, 0.0) or not half.requests:
+            self.drift = Drift()
+            return True
+        # The means of the last half's first and last batch are 7/8 of it apart.
+        gain = max(held[-1] - held[BATCHES], 0.0) * BATCHES / (BATCHES - 1)
+        stations, admitted = (
+            len(self._model.caches.counted),
+            getattr(self._study.policy, "admitted", 1) or 1,
         )
-
-
-def _level(series: Floats, tolerance: float) -> bool:
-    """Whether the two halves have the same mean, within the tolerance or two standard errors."""
-    halves = [half[~np.isnan(half)] for half in (series[:BATCHES], series[BATCHES:])]
-    if min(map(len, halves)) < 3:
-        return True
-    # Second differences see the noise and not the trend.
-    variance = sum(np.mean(np.diff(half, 2) ** 2) / 6 / len(half) for half in halves)
-    return abs(halves[0].mean() - halves[1].mean()) <= max(tolerance, 2 * math.sqrt(variance))
+        self.drift = Drift(gain * stations / half.requests / admitted, ratio(gain, held[-1] or 1))
+        settled = self.drift.filling <= self._tolerances.filling(half.miss_probability)
+        return settled and (self.drift.growth <= OCCUPANCY_TOLERANCE or not self._can_hurry)

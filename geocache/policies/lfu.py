@@ -1,6 +1,6 @@
 """Perfect LFU, whose counts survive eviction."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,11 @@ from geocache.policies.caches import Batch, Caches, Deployment, Outcome
 from geocache.policies.registry import register_policy
 from geocache.policies.replacing import Replacement, ShelfCaches, serve_from_nearest
 from geocache.policies.shelves import FILE, FIRST, NONE, SIZE, Shelves
+from geocache.setting.setting import Setting
 from geocache.theory import replacement
+
+_AGE = 1e15
+"""The requests that a head start counts in bulk."""
 
 
 @register_policy("lfu")
@@ -27,6 +31,29 @@ class Lfu(Replacement):
 
     class Options(PolicyOptions):
         counts: Literal["shared", "station"] = "shared"
+
+    def __init__(self, setting: Setting, options: Any) -> None:
+        super().__init__(setting, options)
+        if setting.trace is None and setting.coverage.overlapping:
+            setting.notes.append(
+                "Where cells overlap, lfu never settles, because its counts never fade. Its "
+                "results hold for caches of this run's age, and change with run.warmup by more "
+                "than the interval shows."
+            )
+
+    @property
+    def ages(self) -> bool:
+        return not self.setting.coverage.overlapping
+
+    def age(self, caches: Caches, rng: np.random.Generator) -> None:
+        """Without overlap the counts do not depend on what is stored, so they can be drawn."""
+        if self.ages:
+            assert isinstance(caches, ShelfCaches)
+            counts, setting = caches.extras[0], self.setting
+            kinds = np.broadcast_to(setting.kinds, len(counts)) if len(counts) > 1 else [None]
+            for row, kind in zip(counts, kinds, strict=False):
+                shares = self.library.popularity if kind is None else setting.popularities[kind]
+                row += rng.poisson(_AGE * shares)
 
     def start(self, deployment: Deployment) -> Caches:
         caches = ShelfCaches(deployment, _serve)

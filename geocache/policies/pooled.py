@@ -36,6 +36,7 @@ class LruPooled(Replacement):
     """
 
     supports = frozenset({"fractional capacity", "new files"})
+    takes_head_start = False
 
     @property
     def caveat(self) -> str:

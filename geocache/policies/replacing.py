@@ -54,6 +54,18 @@ class Replacement(Policy):
     family = "Replacement"
     supports: ClassVar[frozenset[str]] = frozenset({"new files"})
     method: ClassVar[str] = CHE
+    takes_head_start: ClassVar[bool] = True
+    """Whether its caches ignore the clock, and the requests that have no station in range."""
+    filled: tuple[Caches, float, int] | None = None
+    """What a head start keeps for all replications: caches, their growth, and the requests."""
+
+    @property
+    def ages(self) -> bool:
+        """Whether its caches reach their limit only through `age`."""
+        return False
+
+    def age(self, caches: Caches, rng: np.random.Generator) -> None:
+        """Give the caches what they would have learnt from countless requests."""
 
     @property
     def admitted(self) -> float:

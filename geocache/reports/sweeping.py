@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from dataclasses import replace
 from importlib import resources
 from os import PathLike
@@ -11,14 +12,14 @@ import jinja2
 import loky
 import tomli_w
 
-from geocache.errors import InputError
+from geocache.errors import InputError, some
 from geocache.experiments.analysis import warn
+from geocache.experiments.interval_doubts import doubts_about
 from geocache.experiments.replication import Progress
 from geocache.experiments.results import main_metric
-from geocache.experiments.simulation import doubts_about
 from geocache.experiments.sweep.points import Inputs, Point, describe, points_of
 from geocache.experiments.sweep.running import Backlog, Precision, start_workers, write_manifest
-from geocache.experiments.sweep.store import JOURNAL, Store
+from geocache.experiments.sweep.store import Record, Store
 from geocache.experiments.sweep.tables import StoredResults, load_results, swept_text
 from geocache.reports.files import check_folder, figure, to_csv, to_image
 from geocache.scenario.model import Scenario
@@ -94,12 +95,12 @@ def _notes_on(points: list[Point]) -> list[str]:
         for note in point.notes:
             holders.setdefault(note, []).append(point)
     notes = []
-    for note, some in holders.items():
-        labels = some[0].labels
+    for note, having in holders.items():
+        labels = having[0].labels
         common = {
-            key: labels[key] for key in labels if all(p.labels[key] == labels[key] for p in some)
+            key: labels[key] for key in labels if all(p.labels[key] == labels[key] for p in having)
         }
-        where = describe(common) if len(some) < len(points) else ""
+        where = describe(common) if len(having) < len(points) else ""
         notes.append(f"{where}: {note}" if where else note)
     return notes
 
@@ -107,7 +108,7 @@ def _notes_on(points: list[Point]) -> list[str]:
 def _doubts(stored: StoredResults, target: Precision | None) -> list[str]:
     if stored.results.empty:
         return []
-    doubts, summary = doubts_about(stored.results), stored.summary
+    doubts, summary = [], stored.summary
     if "delay" in summary and (unstable := int((summary.delay == float("inf")).sum())):
         doubts.append(f"Unstable: at {unstable} of {len(summary)} points a link is overloaded.")
     if target is not None and target.metric in summary:
@@ -121,14 +122,26 @@ def _doubts(stored: StoredResults, target: Precision | None) -> list[str]:
 
 
 def _doubts_at_points(store: Store, points: list[Point]) -> list[str]:
-    records = store.records()
-    doubts = [
-        f"{describe(point.labels) or 'The run'}: {doubt}"
-        for point in points
-        for doubt in records.get((point.key, 0), {}).get("doubts", [])
-    ]
-    more = len(doubts) - _MOST_DOUBTS
-    return doubts[:_MOST_DOUBTS] + [f"And {more:,} more such doubts, in {JOURNAL}."] * (more > 0)
+    """A point's doubts in full, or for many points each kind once with the points that have it."""
+    runs: dict[str, list[Record]] = {point.key: [] for point in points}
+    for (key, _), record in sorted(store.records().items()):
+        if "row" in record and key in runs:
+            runs[key].append(record)
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for point in points:
+        if records := runs[point.key]:
+            rows, first = [record["row"] for record in records], records[0]
+            for doubt in first.get("doubts", []) + doubts_about(rows, first.get("theory", {})):
+                where = describe(point.labels) or "The run"
+                kinds.setdefault(re.sub(r"\d[\d,.e+-]*", "", doubt), []).append((where, doubt))
+    return [note for found in kinds.values() for note in _in_brief(found)]
+
+
+def _in_brief(found: list[tuple[str, str]]) -> list[str]:
+    notes = [f"{where}: {doubt}" for where, doubt in found[:_MOST_DOUBTS]]
+    if more := [f"({where})" for where, _ in found[_MOST_DOUBTS:]]:
+        notes[-1] += f" The like holds at {some(more)}."
+    return notes
 
 
 def _derived_files(stored: StoredResults) -> dict[str, str | bytes]:

@@ -32,7 +32,7 @@ from geocache.space.layouts import FixedLayout, Sites
 from geocache.space.mobility import uneven_users
 
 _ATTACHMENT_POINTS = 1 << 19
-_FEW_COVERED, _WELL_COVERED = 0.5, 0.9
+FEW_COVERED, WELL_COVERED = 0.5, 0.9
 
 Value = TypeVar("Value")
 
@@ -212,16 +212,16 @@ class Setting:
         if chosen or stations.layout == "separate":
             return
         if not stations.columns.range and stations.range > 1.1 * (
-            self.range_covering(_FEW_COVERED) or 0
+            self.range_covering(FEW_COVERED) or 0
         ):
             return  # this spares the exact coverage, which is slow where cells overlap much
         covered = self.coverage.covered
-        if covered < _FEW_COVERED and (metres := self.range_covering(_WELL_COVERED)):
+        if covered < FEW_COVERED and (metres := self.range_covering(WELL_COVERED)):
             instead = " in place of stations.columns.range" * bool(stations.columns.range)
             self.notes.append(
                 f"Only {_percent(covered)} of requests have a station in range, so caching can "
-                f"change little. Set stations.range={metres:.10g}{instead} to cover "
-                f"{_WELL_COVERED:.0%}"
+                f"change little. Set stations.range={metres:.10g}{instead} to cover about "
+                f"{WELL_COVERED:.0%}"
                 + (", or study a smaller area with area.center." if stations.file else ".")
             )
 

@@ -17,6 +17,8 @@ class Stream(IntEnum):
     MACRO_LINK = 6
     SMALL_LINKS = 7
     LOCAL_FILES = 8
+    HEAD_START = 9
+    SHARED_FILLING = 10
 
     def rng(self, seed: int, replication: int, warmup: bool = False) -> np.random.Generator:
         key = (replication, self, 1) if warmup else (replication, self)

@@ -127,6 +127,8 @@ def checked_crs(table: Table, locator: Locator) -> str | None:
 
 
 def _same(first: str, second: str) -> bool:
+    if first == LOCAL and second.startswith("LOCAL_CS"):
+        return True
     try:
         return parse_crs(first).equals(parse_crs(second), ignore_axis_order=True)
     except InputError:
