@@ -144,3 +144,13 @@ def test_the_commands_name_the_metric_and_the_doubt(cli):
     assert "has an expected macro_fraction below" in proven
     assert "users who stand still" in estimated
     assert "bound" not in estimated
+
+
+def test_no_bound_covers_agents_of_ones_own():
+    class Fan(geocache.MobileUser):
+        def pick_file(self, suggested, time):
+            return 0
+
+    result = geocache.run(scenario(ON_TOWN, policy__name="most-popular"), user_class=Fan)
+    assert result.simulated["miss_probability"].mean < result.plan["bound_estimate"]
+    assert math.isnan(result.plan["bound"])

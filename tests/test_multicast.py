@@ -106,7 +106,8 @@ def test_wpcs_saturates_below_lru_and_cdls_above_lfu():
     limits = [result.simulated["max_stable_rate"].ci95 for result in results]
     assert (np.diff(np.ravel(limits)) > 0).all()
     assert results[0].theory["max_stable_rate"] == pytest.approx(1.54, abs=0.005)
-    assert limits[-1][1] < results[-1].plan["rate_bound"]
+    assert limits[-1][1] < results[-1].plan["rate_bound_estimate"]
+    assert results[-1].plan["rate_bound"] == pytest.approx(2 / (1 - 0.82480), rel=1e-4)
     assert results[-1].simulated["misses"] == results[1].simulated["misses"]
 
 

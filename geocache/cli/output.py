@@ -12,7 +12,6 @@ from rich.table import Table
 
 from geocache.experiments.results import Analysis, Result, to_json
 from geocache.network.study import with_policy
-from geocache.policies.bounds import ESTIMATES
 from geocache.reports.files import check_folder, figure
 from geocache.reports.saving import FILE_NAMES, save
 
@@ -31,7 +30,8 @@ _FIGURES = {
     "subfiles_log10": "  ... which is 10 to the power of",
     "busy_share": "The link itself is busy for a share of",
     "uncoded_rate": "Without coding, the macro link would saturate at about",
-    "rate_bound": "With a full group in every packet, at about",
+    "rate_bound_estimate": "With a full group in every packet, at about",
+    "rate_bound": "Whatever the caches hold, it cannot carry more than",
     "gap": "This plan's distance from that bound:",
     "gap_estimate": "This plan's distance from that estimate:",
 }
@@ -140,7 +140,7 @@ def print_result(result: Analysis) -> None:
 def _print_figures(result: Analysis) -> None:
     say, policy = console().print, with_policy(result._setting, result.scenario).policy
     for name, value in result.plan.items():
-        if ESTIMATES.get(name) not in result.plan:
+        if not math.isnan(value):
             label = (
                 _FIGURES[name].format(metric=policy.bound_on or "value")
                 if name in _FIGURES

@@ -18,6 +18,7 @@ from geocache.experiments.snapshots import Snapshots
 from geocache.experiments.verification import verify
 from geocache.network.links import MACRO_LINK
 from geocache.network.study import Study, prepare
+from geocache.policies import bounds
 from geocache.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def run_study(study: Study, progress: Progress | None = None, **classes: Any) ->
     if classes:
         note = "The formulas do not cover agents of your own."
         analysis = replace(analysis, theory={}, theory_exact=False, theory_note=note, unstable=[])
+        analysis = replace(analysis, plan=bounds.unproven(analysis.plan))
     count, snapshots = study.scenario.run.replications, Snapshots()
     done = [
         replicate(study, number, part_of(progress, number, count), snapshots.take, **classes)

@@ -74,13 +74,23 @@ def size(
     delay = argument("--max-delay", max_delay, optional(number(SECONDS, least=1e-9)))
     miss = argument("--max-miss", max_miss, optional(number(most=1)))
     study = prepare(scenario)
-    links, most = study.scenario.links, _largest_capacity(study)
+    links = study.scenario.links
     if delay is not None and not links.timed:
         raise InputError("--max-delay needs links. Set links.macro_rate.")
     if delay is not None:
         require_telling_delay(study.scenario, "--max-delay would mislead.")
     elif miss is None and links.macro_rate is None:
         raise InputError("There is nothing to size for. Give --max-miss, or set links.macro_rate.")
+    warn(study.setting.notes)
+    sizing = _size(study, delay, miss, method, progress)
+    warn(note for note in sizing.warnings if note not in study.setting.notes)
+    return sizing
+
+
+def _size(
+    study: Study, delay: float | None, miss: float | None, method: str, progress: Progress | None
+) -> Sizing:
+    most = _largest_capacity(study)
     search = CapacitySearch(study, _choose_method(study, method, delay is not None), most, progress)
     stable, capacity, limit = search.solve(delay, miss)
     search.fill_curve(capacity or (stable if search.method == "simulation" else None))
@@ -89,19 +99,14 @@ def size(
     if search.method == "theory" and (delay is not None or not study.setting.independent_requests):
         doubts = search.doubts(capacity)
     if doubts and method == "auto":
-        return size(
-            scenario, max_delay=delay, max_miss=miss, method="simulation", progress=progress
-        )
+        return _size(study, delay, miss, "simulation", progress)
     notes += [f"{doubt} Search with --method simulation." for doubt in doubts]
     if capacity is not None and method != "theory":
         sized = study.with_capacity(capacity)
         confirmation = run_study(sized, progress and (lambda done: progress(0.9 + done / 10)))
         if confirmation.unstable and search.method == "theory":  # it averages over layouts
-            return size(
-                scenario, max_delay=delay, max_miss=miss, method="simulation", progress=progress
-            )
+            return _size(study, delay, miss, "simulation", progress)
         notes = confirmation.warnings + _contradictions(confirmation, delay, miss)
-    warn(notes)
     limited_by, reason = limit or (None, None)
     return Sizing(
         *(study.scenario, search.method, delay, miss, stable, capacity),

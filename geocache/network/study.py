@@ -27,6 +27,8 @@ class Study:
     policy: Policy
     speedup: float = 1.0
     """Runs the demand this many times as fast as the scenario says, under the same plan."""
+    warmup: float | None = None
+    """When an automatic warm-up must end, so that several policies meet the same requests."""
 
     def with_capacity(self, capacity: int) -> "Study":
         stations = self.scenario.stations.model_copy(update={"capacity": float(capacity)})

@@ -206,7 +206,7 @@ PAPER = Paper(
             "the rate at which CDLS saturates",
             (_overloaded("cdls"), _overloaded("cdls-uniform")),
             _cdls,
-            note="Requests per second. Theory is the bound: every packet carries a full group.",
+            note="Requests per second. Theory is the best case: every packet carries a full group.",
         ),
         Exhibit(
             "pccs",

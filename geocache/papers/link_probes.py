@@ -30,7 +30,7 @@ def overloaded_cdls(study: Study, number: int) -> dict[str, Any]:
 def link_formulas(study: Study) -> dict[str, float]:
     """For CDLS, the best case of Proposition 5: every packet carries a full group."""
     theory = formulas_and_plan(study)
-    if bound := theory.get("rate_bound"):
+    if bound := theory.get("rate_bound_estimate"):
         return theory | {"max_stable_rate": bound, "macro_utilization": study.setting.rate / bound}
     return theory
 

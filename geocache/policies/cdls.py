@@ -70,8 +70,8 @@ class Cdls(Lru):
         return _HeadsLink(deployment, self.options.group, self.scenario.links, rng)
 
     def predict(self) -> Prediction:
-        prediction, most = super().predict(), self.plan().figures["rate_bound"]
-        cause = f"even with coding it cannot carry more than {most:.4g} requests per second"
+        prediction, most = super().predict(), self.plan().figures["rate_bound_estimate"]
+        cause = f"even with coding it can carry only about {most:.4g} requests per second"
         return replace(prediction, links={}, unbounded=cause if self.setting.rate > most else None)
 
     def plan(self) -> Plan:
@@ -84,7 +84,19 @@ class Cdls(Lru):
         groups, _ = cell_groups(self.setting, cells, self.setting.attached_shares)
         network = Network(groups, self.scenario.links.model_copy(update={"slot": 0.0}))
         rate = network.saturating_rates(self.setting.rate)[0]
-        return Plan({"uncoded_rate": rate, "rate_bound": self.options.group * rate})
+        rates = {"uncoded_rate": rate, "rate_bound_estimate": self.options.group * rate}
+        return Plan(rates | {"rate_bound": self._rate_bound()})
+
+    def _rate_bound(self) -> float:
+        """Of independent requests, no cache hits more than one with the most popular files."""
+        setting, links = self.setting, self.scenario.links
+        separate = self.scenario.stations.layout == "separate"
+        if not separate or self.scenario.demand.process != "poisson" or links.macro_rate is None:
+            return math.nan
+        kinds = zip(setting.popularities, setting.capacities, strict=True)
+        misses = np.array([np.sort(p)[::-1][int(capacity) :].sum() for p, capacity in kinds])
+        miss = float((setting.attached_shares * misses[setting.kinds]).sum())
+        return self.options.group * links.macro_rate / miss if miss else math.inf
 
     def coding_check(self, model: Any) -> HeadsCheck:
         return HeadsCheck(model)

@@ -55,6 +55,11 @@ class Lfu(Replacement):
                 shares = self.library.popularity if kind is None else setting.popularities[kind]
                 row += rng.poisson(_AGE * shares)
 
+    @property
+    def caveat(self) -> str:
+        shared = self.options.counts == "shared" and self.setting.layout.count != 1
+        return "shares its counts among all stations" if shared else ""
+
     def start(self, deployment: Deployment) -> Caches:
         caches = ShelfCaches(deployment, _serve)
         tables = 1 if self.options.counts == "shared" else len(deployment.sites)
