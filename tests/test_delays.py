@@ -131,15 +131,23 @@ class OwnFifo(geocache.RequestPolicy):
         return request.stations
 
 
+class NearestOnly(OwnFifo):
+    """A miss does not show what the other stations in range hold."""
+
+    def asked(self, request):
+        return request.stations[:1]
+
+
 @pytest.fixture
 def own_policies(monkeypatch):
     geocache.list_policies()
-    for name, policy in {"own": OwnFifo}.items():
+    for name, policy in {"own": OwnFifo, "nearest": NearestOnly}.items():
         monkeypatch.setitem(geocache.policies.registry._REGISTRY, name, policy)
         policy.name = name
 
 
 TIMERS = {"period": 1.5, "updates": 4}
+IN_RANGE = geocache.analyze(OVERLAPPING).network["mean_in_range"]
 
 
 @pytest.mark.usefixtures("own_policies")
@@ -152,7 +160,11 @@ TIMERS = {"period": 1.5, "updates": 4}
         {"policy": {"name": "lru-delta", "q": 0.4}},
         {"policy__name": "sieve"},
         {"policy": {"name": "sttl", "synchronous": False} | TIMERS},
+        {"policy": {"name": "sttl"} | TIMERS},
+        {"policy": {"name": "ttl"} | TIMERS},
+        {"policy__name": "lru-pooled", "stations__capacity": 3 / IN_RANGE},
         {"policy__name": "own"},
+        {"policy__name": "nearest"},
     ],
     ids=str,
 )
@@ -199,10 +211,16 @@ def test_delayed_hits_under_cdls_equal_the_reference(waiting):
     )
 
 
-@pytest.mark.parametrize("name", ["most-popular", "coded"])
+@pytest.mark.parametrize("name", ["most-popular", "coded", "min-delay"])
 def test_a_placement_has_no_delayed_hits(name):
     study = scenario(OVERLAPPING, policy__name=name, links__delayed_hits=True)
     assert finished(study).metrics()["delayed_hit_wait"] == 0
+
+
+@pytest.mark.parametrize(("name", "wait"), [("lru", np.inf), ("most-popular", 0)])
+def test_behind_an_overloaded_link_delayed_hits_wait_without_limit(name, wait):
+    model = finished(scenario(QUICK, policy__name=name, demand__rate=8, run__duration=500))
+    assert model.metrics()["delayed_hit_wait"] == wait
 
 
 def test_the_output_says_what_the_default_hides_and_what_theory_ignores():

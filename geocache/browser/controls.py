@@ -66,6 +66,7 @@ GROUPS = {
         Control("links.service_cv", "Service CV"),
         Control("links.hit_delay", "Hit delay (s)"),
         Control("links.uplink_delay", "Uplink delay (s)"),
+        Control("links.delayed_hits", "Delayed hits", choices=(True, False)),
     ),
     "Cost": (
         Control("cost.macro", "Macro"),

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from geocache.arrays import Floats
 from geocache.browser.live import LiveModel
 from geocache.experiments.analysis import overload_note
+from geocache.experiments.link_doubts import hidden_wait
 from geocache.viz.style import LABELS
 
 MOST_POINTS = 120
@@ -82,6 +83,9 @@ def warnings_of(model: LiveModel) -> list[str]:
         notes = [f"So far, {link.link} is overloaded." for link in model.overloaded()]
     if not model.settled and model.warmup is not None:
         notes.append("The network had not settled when the warm-up ended.")
+    metrics = model.metrics()
+    if "delayed_hit_wait" in metrics and not model.scenario.links.delayed_hits:
+        notes += hidden_wait(metrics["delay"], metrics["delayed_hit_wait"])
     return ([model.failure] if model.failure else []) + notes + model.setting.notes
 
 

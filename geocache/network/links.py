@@ -11,9 +11,8 @@ from geocache.network.delayed_hits import FilesOnTheWay, overtaken_misses
 from geocache.network.delays import DelayHistogram
 from geocache.network.fifo import LOAD, SOJOURN, SQUARES, WORK, FifoLinks, Jobs
 from geocache.network.metrics import LinkTotals
-from geocache.policies.caches import Batch, Outcome
+from geocache.policies.caches import Batch, Caches, Outcome
 from geocache.policies.delivery import MacroLink, Work
-from geocache.policies.stores import Stores, stores_in_range
 from geocache.policies.waiting import QueuedLink
 from geocache.setting.setting import Setting
 from geocache.space.layouts import Sites
@@ -64,9 +63,14 @@ class FifoMacroLink(MacroLink):
 
 class Downlinks:
     def __init__(
-        self, setting: Setting, sites: Sites, macro: MacroLink, rng: np.random.Generator
+        self,
+        setting: Setting,
+        sites: Sites,
+        caches: Caches,
+        macro: MacroLink,
+        rng: np.random.Generator,
     ) -> None:
-        self.macro, self._links = macro, setting.scenario.links
+        self.macro, self._caches, self._links = macro, caches, setting.scenario.links
         self._sizes, self._counted = setting.library.uneven_sizes, np.flatnonzero(~sites.guard)
         self.small = None
         if self._links.small_rate is not None:
@@ -95,8 +99,9 @@ class Downlinks:
             self._record_queued(self.macro, self.macro.carry(batch, outcome, ready))
             return
         far = self.macro.carry(batch, outcome, np.zeros(len(ready)))
-        misses = overtaken_misses(batch, outcome, far)
-        stores = Stores(*stores_in_range(misses, batch.offsets, batch.stations, outcome.fetched))
+        stores = self._caches.stores(batch, outcome, overtaken_misses(batch, outcome, far))
+        if len(self._caches.ledger) == 1:
+            parts = _from_one_cache(batch, outcome)
         waits = self._on_the_way.waits(batch, parts, stores, far)
         self._hit_waits += _finish(batch, ready, far, waits, links.delayed_hits, self.by_station)
         self._record(ready)
@@ -162,6 +167,15 @@ def _without_noise(loads: Floats, variances: Floats) -> Floats:
     kept = max(0.0, 1 - variances.mean() / loads.var(ddof=1)) if np.ptp(loads) else 0.0
     shrunk = loads.mean() + kept * (loads - loads.mean())
     return np.maximum(shrunk, loads - np.sqrt(2 * math.log(len(loads)) * variances))
+
+
+def _from_one_cache(batch: Batch, outcome: Outcome) -> Jobs:
+    """The parts if all stations serve from the same cache, which may reach users out of range."""
+    requests = np.flatnonzero(outcome.missing < 1).astype(np.int32)
+    first = batch.offsets[requests]
+    covered, shares = first < batch.offsets[requests + 1], 1 - outcome.missing[requests]
+    shares[covered] = outcome.fetched[first[covered]]
+    return Jobs(requests, np.zeros_like(requests), shares)
 
 
 def _sized(parts: Jobs, batch: Batch, sizes: Floats) -> Jobs:

@@ -96,7 +96,8 @@ class CachingModel(MesaModel):
         if self.scenario.links.timed:
             service = rng_of(Stream.MACRO_LINK)
             macro = study.policy.macro_link(deployment, service) or FifoMacroLink(setting, service)
-            self.links = Downlinks(setting, self.sites, macro, rng_of(Stream.SMALL_LINKS))
+            small = rng_of(Stream.SMALL_LINKS)
+            self.links = Downlinks(setting, self.sites, self.caches, macro, small)
 
         self._steps_done, self._backlogged = 0, False
         self.warming = Warmup(self, study, deployment, replication)
@@ -133,6 +134,8 @@ class CachingModel(MesaModel):
             for link in self.overloaded():
                 backlog = "macro_backlog" if link.is_macro else "small_backlog"
                 metrics |= dict.fromkeys((*QUEUEING, backlog), math.inf)
+                if link.is_macro and metrics["delayed_hit_wait"]:
+                    metrics["delayed_hit_wait"] = math.inf
         return metrics
 
     def overloaded(self) -> list[Bottleneck]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.compiling import inline
+from geocache.policies.stores import Stores, stores_in_range
 from geocache.space.index import InRange
 from geocache.space.layouts import Sites
 
@@ -92,6 +93,11 @@ class Caches(ABC):
 
     def advance(self, now: float) -> None:  # noqa: B027
         """Let time pass without requests."""
+
+    def stores(self, batch: Batch, outcome: Outcome, misses: Ints) -> Stores:
+        """Where these misses of the batch that was just served may have put their files."""
+        misses = misses if self.ledger[:, WRITTEN].any() else misses[:0]
+        return Stores(*stores_in_range(misses, batch.offsets, batch.stations, outcome.fetched))
 
     def timers(self, station: int) -> Mapping[int, float]:
         """For each file with a running timer at a station, when its present slot ends."""

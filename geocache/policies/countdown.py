@@ -5,6 +5,7 @@ timer is set one period ahead, so a list in order of setting is also in order of
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from geocache.policies.caches import (
     book,
     fetch,
 )
+from geocache.policies.stores import Stores
 
 ROW, FILE, SLOT, EARLIER, LATER, CHAIN = range(6)
 """Columns of `_Timers.links`. Timer 0 is the end of both the list and the hash chains; its
@@ -65,10 +67,16 @@ class CountdownCaches(Caches):
 
     def serve(self, batch: Batch) -> Outcome:
         outcome, done = all_missed(batch), 0
-        serve = _serve_together if self._synchronous else _serve_apart
+        self._held = np.empty(len(batch.times))
+        serve = partial(_serve_together, self._held) if self._synchronous else _serve_apart
         while (done := serve(self._timers, self._schedule, self.ledger, batch, outcome, done)) >= 0:
             self._timers = _Timers(*_enlarged(self._timers))
         return outcome
+
+    def stores(self, batch: Batch, outcome: Outcome, misses: Ints) -> Stores:
+        if self._synchronous:
+            return Stores(misses, np.zeros_like(misses), self._held[misses])
+        return super().stores(batch, outcome, misses)
 
     def advance(self, now: float) -> None:
         _advance(self._timers, self._schedule, self.ledger, now)
@@ -98,14 +106,24 @@ class CountdownCaches(Caches):
 
 @kernel
 def _serve_together(
-    timers: _Timers, schedule: Schedule, ledger: Floats, batch: Batch, outcome: Outcome, first: int
+    before: Floats,
+    timers: _Timers,
+    schedule: Schedule,
+    ledger: Floats,
+    batch: Batch,
+    outcome: Outcome,
+    first: int,
 ) -> int:
-    """Serve from request `first` on. Return -1, or the request at which timers ran short."""
+    """Serve from request `first` on. Return -1, or the request at which timers ran short.
+
+    `before` gets the fraction of each request's file that the stations held.
+    """
     for request in range(first, len(batch.times)):
         if timers.links[0, SLOT] < 1:
             return request
         _expire(timers, schedule, ledger, batch.times[request])
         held = _refill(timers, schedule, ledger, 0, batch.files[request], batch.times[request])
+        before[request] = held
         for entry in range(batch.offsets[request], batch.offsets[request + 1]):
             if held == 0 or fetch(outcome, request, entry, held):
                 break

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from geocache.arrays import Ints
 from geocache.policies.base import Policy
 from geocache.policies.caches import (
     HELD,
@@ -24,6 +25,7 @@ from geocache.policies.caches import (
 )
 from geocache.policies.contents import Contents
 from geocache.policies.registry import all_policies
+from geocache.policies.stores import Stores
 
 
 class Cache(Mapping[int, float]):
@@ -68,6 +70,8 @@ class Cache(Mapping[int, float]):
         growth = self._growth(file, share)
         book(self._owner.ledger, self._station, growth, self._owner.now)
         self._owner.ledger[self._station, WRITTEN] += max(growth, 0)
+        if growth > 0 and self._owner.stored is not None:
+            self._owner.stored.append((self._owner.request, self._station, file, self.get(file, 0)))
         self._shares[file] = share
         self.touch(file)
 
@@ -194,6 +198,9 @@ class _PlainCaches(Caches):
         capacities = deployment.capacities.tolist()
         self._caches = [Cache(self, station, size) for station, size in enumerate(capacities)]
         self._policy_acts = False
+        self.request = 0
+        self.stored: list[tuple[int, int, int, float]] | None = None
+        """With links, this batch's stores: the request, station, file and share held before."""
 
     def begin(self) -> None:
         with self._acting():
@@ -205,14 +212,21 @@ class _PlainCaches(Caches):
         agents = [self._policy.stations[station] for station in batch.stations.tolist()]
         columns = (batch.times, batch.files, batch.users, batch.offsets[:-1], batch.offsets[1:])
         rows = zip(*(column.tolist() for column in columns), strict=True)
+        self.stored = [] if self._policy.scenario.links.timed else None
         with self._acting():
-            for index, (self.now, file, user, start, end) in enumerate(rows):
+            for self.request, (self.now, file, user, start, end) in enumerate(rows):
                 request = Request(self.now, file, self._users[user], agents[start:end])
                 self._policy.serve(request)
-                outcome.missing[index] = request.missing
+                outcome.missing[self.request] = request.missing
                 for place, share in request._fetched.items():
                     outcome.fetched[start + place] = share
         return outcome
+
+    def stores(self, batch: Batch, outcome: Outcome, misses: Ints) -> Stores:
+        table = np.reshape(self.stored or [], (-1, 4))
+        requests, stations, files = table[:, :3].T.astype(np.int32)
+        kept = np.isin(requests, misses) & (files == batch.files[requests])
+        return Stores(requests[kept], stations[kept], table[kept, 3].astype(float))
 
     def advance(self, now: float) -> None:
         self.now = now

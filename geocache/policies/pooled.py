@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geocache.arrays import Floats
+from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
 from geocache.policies import shelves as shelf
 from geocache.policies.base import NoTheoryError, Plan, Prediction, Settling
@@ -25,6 +25,7 @@ from geocache.policies.caches import (
 from geocache.policies.registry import register_policy
 from geocache.policies.replacing import CHE, Replacement
 from geocache.policies.shelves import NONE, Shelves
+from geocache.policies.stores import Stores
 from geocache.theory import replacement
 
 
@@ -89,6 +90,9 @@ class _Pool(Caches):
         outcome, chances = all_missed(batch), self.rng.random(len(batch.times))
         _serve(self._shelves, self.ledger, batch, outcome, self._last_share, chances)
         return outcome
+
+    def stores(self, batch: Batch, outcome: Outcome, misses: Ints) -> Stores:
+        return Stores(misses, np.zeros_like(misses), np.zeros(len(misses)))
 
     def contents(self, station: int) -> Mapping[int, float]:
         return dict.fromkeys(shelf.oldest_first(self._shelves, 0), 1.0)

@@ -83,7 +83,7 @@ def _precision(
         if metric is not None:
             raise InputError("--metric would be ignored without --precision. Give both.")
         return None
-    metric = main_metric(points[0].scenario, metric)
+    metric = main_metric(points[0].scenario, metric, ranking=False)
     most = argument("--max-replications", most, number(least=2, most=1e6, whole=True))
     return Precision(metric, argument("--precision", margin, number(least=1e-12)), most)
 
