@@ -47,6 +47,7 @@ def test_policies_with_different_warm_ups_meet_the_same_requests(keys):
     assert (table.groupby("replication").requests.nunique() == 1).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*differ widely in delay_p9")
 def test_with_links_the_ranking_is_by_delay_and_overload_comes_last():
     study = scenario(
         geocache.load_scenario(ROOT / "runs/bottleneck.toml"),

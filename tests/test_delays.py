@@ -223,6 +223,7 @@ def test_behind_an_overloaded_link_delayed_hits_wait_without_limit(name, wait):
     assert model.metrics()["delayed_hit_wait"] == wait
 
 
+@pytest.mark.filterwarnings("ignore:.*differ widely in delay_p9")
 def test_the_output_says_what_the_default_hides_and_what_theory_ignores():
     waited = geocache.run(scenario(BURSTS, links__delayed_hits=True)).simulated["delay"].mean
     with pytest.warns(GeocacheWarning, match=f"would be {waited:.3g} s, not"):

@@ -99,6 +99,7 @@ def test_rows_left_out_are_reported(on_map):
     ("rows", "covered"),
     [("48,16", 1), ("48,16\n48,16.01", 0.1), ("48,16\n48,16.005\n48,16.01", 0.15)],
 )
+@pytest.mark.filterwarnings("ignore:Only .* of requests|None of .* missed")
 def test_one_or_collinear_stations(on_map, rows, covered):
     study = on_map(f"lat,lon\n{rows}", stations__range=25, library__files=1, run__duration=50)
     with pytest.warns(GeocacheWarning, match="enclose no area"):

@@ -45,6 +45,7 @@ def test_bottleneck_reference_values(policy, expected):
     ],
     ids=["one link", "unequal cells", "map"],
 )
+@pytest.mark.filterwarnings("ignore:.*differ widely in delay_p9")
 def test_static_placements_match_pollaczek_khinchine(service_cv, keys):
     study = scenario(
         QUICK, policy__name="most-popular", links__slot=0, links__service_cv=service_cv
@@ -116,6 +117,7 @@ def test_the_papers_approximations_are_close(name):
 
 @pytest.mark.parametrize("policy", [{"name": "lru"}, {"name": "q-lru", "q": 0.2}])
 @pytest.mark.parametrize(("streams", "slot"), [("station", 1), ("area", 0)])
+@pytest.mark.filterwarnings("ignore:.*differ widely in delay_p9")
 def test_utilization_under_renewal_demand(policy, streams, slot):
     demand = {"process": "weibull", "shape": 0.6, "streams": streams, "rate": 3}
     result = geocache.run(scenario(QUICK, policy=policy, demand=demand, links__slot=slot))

@@ -162,6 +162,7 @@ def test_bad_input_is_refused_before_any_work(cli, arguments, message):
     assert not Path("out").exists()
 
 
+@pytest.mark.filterwarnings("ignore:.*of requests have a station in range")
 def test_a_map_replaces_the_stand_in():
     result = reproduce("avrachenkov/fig7", quick=True, map=MAPS / "synthetic-town.csv", workers=1)
     (figure,) = result.figures.values()

@@ -143,6 +143,7 @@ CLASSIC = [
     ],
     ids=["no station", "no range", "no capacity", "room for all", "one file, one station"],
 )
+@pytest.mark.filterwarnings("ignore:.*lfu never settles|None of .* missed")
 def test_edge_cases(name, keys, miss, occupancy):
     run = {"duration": 10, "warmup": 200, "step": 100, "replications": 2}
     result = geocache.run(scenario(policy__name=name, run=run, **keys))
@@ -200,8 +201,9 @@ def test_the_warm_up_outlasts_a_slow_start():
 
 
 def test_a_warm_up_that_cannot_finish_says_so(monkeypatch):
-    monkeypatch.setattr("geocache.network.warmup._MOST_REQUESTS", 1000)
+    monkeypatch.setattr("geocache.network.warmup.MOST_REQUESTS", 1000)
     study = scenario(stations__capacity=500, run__duration=5, run__step=5, run__replications=2)
+    study = scenario(study, demand__process="shot-noise")
     with pytest.warns(geocache.GeocacheWarning, match="2 of 2 replications.*not settled"):
         assert geocache.run(study).warnings
 

@@ -59,7 +59,7 @@ def run_model(model: "CachingModel", progress: Progress | None) -> None:
     """A warm-up of unknown length counts as the longest that it can be, so that the work left
     only ever turns out less than it seemed."""
     warming, duration, done = model.warming, model.scenario.run.duration, 0.0
-    share = warming.limit / (warming.limit + duration)
+    share = warming.longest / (warming.longest + duration)
 
     def report(now_done: float) -> None:
         nonlocal done
@@ -71,7 +71,7 @@ def run_model(model: "CachingModel", progress: Progress | None) -> None:
     while model.running:
         model.step()
         if model.warmup is None:
-            report(share * model.now / max(warming.limit, model.now))
+            report(share * model.now / max(warming.longest, model.now))
         else:
             report(share + (1 - share) * (model.now - model.warmup) / duration)
     warming.report = None

@@ -58,19 +58,21 @@ class Warmup:
         queued = scenario.links.queued and scenario.demand.process != "trace"  # they start empty
         self._testing = run.warmup == "auto" and (queued or not settling.certain)
         self._least, self._origin = settling.seconds, 0.0
-        self.limit = settling.seconds if run.warmup == "auto" else run.warmup
-        """The longest that the warm-up can take."""
-        self.next_check = self.limit
+        self._limit = settling.seconds if run.warmup == "auto" else run.warmup
+        self.next_check = self._limit
         if self._testing:
-            self.limit = max(10 * run.duration, min(MOST_REQUESTS / rate, _MOST_STEPS * run.step))
+            self._limit = max(10 * run.duration, min(MOST_REQUESTS / rate, _MOST_STEPS * run.step))
             usual = min(max(run.duration, FEWEST_REQUESTS / rate), _MOST_FIRST_REQUESTS / rate)
             least = 0.0 if self._can_hurry else settling.seconds
-            self._first_test = min(max(usual, least), self.limit)
+            self._first_test = min(max(usual, least), self._limit)
             self.next_check = self._first_test / 4
         elif study.warmup is not None:
             self.next_check = study.warmup
-        if study.warmup is not None:
-            self.limit = study.warmup
+
+    @property
+    def longest(self) -> float:
+        """The seconds that the warm-up can take at most."""
+        return self._limit if self._study.warmup is None else self._study.warmup
 
     def is_over(self, totals: Totals, overloaded: list[Bottleneck]) -> bool:
         """Call at time `next_check`, which then moves on unless the warm-up is over.
@@ -109,7 +111,7 @@ class Warmup:
     def _out_of_time(self, now: float) -> bool:
         """Caches that see few of the requests hardly matter, and are not waited for as long."""
         matter = 1.0 if self._caches_ready else min(2 * self._places.covered, 1.0)
-        return 2 * now - self._origin > matter * self.limit
+        return 2 * now - self._origin > matter * self._limit
 
     @property
     def _can_hurry(self) -> bool:

@@ -237,7 +237,7 @@ class PureUncoded(Hybrid):
 
     def _for_all(self, demand: Demand, capacity: int) -> Planned:
         design, load = uncoded.best_alike(demand, capacity)
-        return Planned(design, load, lambda: load)
+        return Planned(design, load, partial(float, load))
 
     def _by_station(self, demand: Demand, capacities: Ints) -> Planned:
         design = exact.search(demand, capacities, coded=False)
@@ -247,10 +247,8 @@ class PureUncoded(Hybrid):
         return _planned(demand, design, partial(demand.load, design))
 
 
-def _planned(
-    demand: Demand, design: Design, least: Callable[[], float] = lambda: math.nan
-) -> Planned:
-    return Planned(design, demand.load(design), least)
+def _planned(demand: Demand, design: Design, least: Callable[[], float] | None = None) -> Planned:
+    return Planned(design, demand.load(design), least or partial(float, math.nan))
 
 
 def _shares(design: Design) -> Floats:
