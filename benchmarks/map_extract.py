@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from harness import Finding, in_new_process, timed
 
-from geocache.experiments.map_extract import extract_map
-from geocache.space.maps.names import OPENCELLID
+from geocache.maps.names import OPENCELLID
+from geocache.maps.tools.extract import extract_map
 
 PIECE = 250_000
 

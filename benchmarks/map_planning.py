@@ -6,7 +6,7 @@ from pathlib import Path
 from harness import RUNS, Finding, in_new_process, timed
 
 import geocache
-from geocache.network.study import prepare
+from geocache.policies.preparation import prepare
 from geocache.theory.regional import fractional
 
 MAPS = RUNS.parents[1] / "shared" / "maps"
@@ -27,7 +27,7 @@ def measure() -> Iterator[Finding]:
         print("Skipped map planning: the third-party maps are not in ../shared.")
         return
     ours, detail = plan(MAPS / "melbourne.csv", 100, 2000, 2)
-    problem = prepare(on(MAPS / "melbourne.csv", 100, 2000)).policy.first.problem
+    problem = prepare(on(MAPS / "melbourne.csv", 100, 2000)).first.problem
     top = problem._replace(popularity=problem.popularity[:150])
     theirs, exact = timed(lambda: fractional.on_highs(top), 1)
     detail = f"{ours:.2f} s ({detail}) against {theirs:.1f} s for the top 150 files"

@@ -17,19 +17,17 @@ if TYPE_CHECKING:
     from geocache.experiments.comparison import Comparison as Comparison
     from geocache.experiments.comparison import compare as compare
     from geocache.experiments.estimates import Estimate as Estimate
-    from geocache.experiments.map_extract import MapExtract as MapExtract
-    from geocache.experiments.map_extract import extract_map as extract_map
-    from geocache.experiments.map_fetch import MapFetch as MapFetch
-    from geocache.experiments.map_fetch import fetch_map as fetch_map
-    from geocache.experiments.map_info import MapInfo as MapInfo
-    from geocache.experiments.map_info import map_info as map_info
     from geocache.experiments.results import Analysis as Analysis
     from geocache.experiments.results import Result as Result
     from geocache.experiments.simulation import run as run
     from geocache.experiments.sizing import Sizing as Sizing
     from geocache.experiments.sizing import size as size
-    from geocache.experiments.sweep.tables import StoredResults as StoredResults
-    from geocache.experiments.sweep.tables import load_results as load_results
+    from geocache.maps.tools.extract import MapExtract as MapExtract
+    from geocache.maps.tools.extract import extract_map as extract_map
+    from geocache.maps.tools.fetch import MapFetch as MapFetch
+    from geocache.maps.tools.fetch import fetch_map as fetch_map
+    from geocache.maps.tools.info import MapInfo as MapInfo
+    from geocache.maps.tools.info import map_info as map_info
     from geocache.network.agents import MacroStation as MacroStation
     from geocache.network.agents import MobileUser as MobileUser
     from geocache.network.agents import SmallStation as SmallStation
@@ -37,29 +35,31 @@ if TYPE_CHECKING:
     from geocache.papers.reproduction import reproduce as reproduce
     from geocache.papers.results import Redrawn as Redrawn
     from geocache.papers.results import Reproduction as Reproduction
-    from geocache.policies.base import PolicyOptions as PolicyOptions
-    from geocache.policies.plain import Request as Request
-    from geocache.policies.plain import RequestPolicy as RequestPolicy
+    from geocache.policies.interface.policy import PolicyOptions as PolicyOptions
+    from geocache.policies.interface.request_policy import Request as Request
+    from geocache.policies.interface.request_policy import RequestPolicy as RequestPolicy
     from geocache.policies.registry import list_policies as list_policies
     from geocache.policies.registry import register_policy as register_policy
+    from geocache.reports.pictures.overview import plot as plot
     from geocache.reports.saving import save as save
-    from geocache.reports.sweeping import sweep as sweep
     from geocache.scenario.files import load_scenario as load_scenario
     from geocache.scenario.files import starter_scenario as starter_scenario
-    from geocache.scenario.model import Scenario as Scenario
-    from geocache.viz.overview import plot as plot
+    from geocache.scenario.scenario import Scenario as Scenario
+    from geocache.sweeps.sweep import sweep as sweep
+    from geocache.sweeps.tables import StoredResults as StoredResults
+    from geocache.sweeps.tables import load_results as load_results
 
 _HOMES = {
     "browser.notebook": ("view",),
     "errors": ("GeocacheWarning", "InputError"),
     "experiments.analysis": ("analyze",),
     "experiments.estimates": ("Estimate",),
-    "experiments.map_info": ("MapInfo", "map_info"),
-    "experiments.map_extract": ("MapExtract", "extract_map"),
-    "experiments.map_fetch": ("MapFetch", "fetch_map"),
+    "maps.tools.info": ("MapInfo", "map_info"),
+    "maps.tools.extract": ("MapExtract", "extract_map"),
+    "maps.tools.fetch": ("MapFetch", "fetch_map"),
     "experiments.comparison": ("Comparison", "compare"),
-    "experiments.sweep.tables": ("StoredResults", "load_results"),
-    "reports.sweeping": ("sweep",),
+    "sweeps.tables": ("StoredResults", "load_results"),
+    "sweeps.sweep": ("sweep",),
     "experiments.results": ("Analysis", "Result"),
     "experiments.simulation": ("run",),
     "experiments.sizing": ("Sizing", "size"),
@@ -67,13 +67,13 @@ _HOMES = {
     "network.model": ("CachingModel",),
     "papers.reproduction": ("reproduce",),
     "papers.results": ("Redrawn", "Reproduction"),
-    "policies.base": ("PolicyOptions",),
-    "policies.plain": ("Request", "RequestPolicy"),
+    "policies.interface.policy": ("PolicyOptions",),
+    "policies.interface.request_policy": ("Request", "RequestPolicy"),
     "policies.registry": ("list_policies", "register_policy"),
     "reports.saving": ("save",),
     "scenario.files": ("load_scenario", "starter_scenario"),
-    "scenario.model": ("Scenario",),
-    "viz.overview": ("plot",),
+    "scenario.scenario": ("Scenario",),
+    "reports.pictures.overview": ("plot",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

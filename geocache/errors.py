@@ -1,6 +1,7 @@
 """The one error for bad input, the one warning, and help in wording them."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Sequence
 
 
@@ -10,6 +11,12 @@ class InputError(ValueError):
 
 class GeocacheWarning(UserWarning):
     """The study ran, but something about it deserves a look."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Pass notes on to whoever called the caller."""
+    for note in notes:
+        warnings.warn(note, GeocacheWarning, stacklevel=3)
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 from support import scenario
 
-from geocache.space.maps.layout import survey_map
+from geocache.maps.layout import survey_map
 
 SITES = [(48.2, 16.37), (48.203, 16.371), (48.201, 16.376), (48.198, 16.374)]
 PLAIN = "name,lat,lon\n" + "".join(f"Straße {i},{a},{o}\n" for i, (a, o) in enumerate(SITES))

@@ -97,14 +97,14 @@ def assert_only_estimated(study):
 
 @pytest.mark.parametrize("name", ["coded", "probabilistic", "map-aware", "ttl"])
 def test_what_is_not_proven_is_an_estimate(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("geocache.space.coverage._MOST_SAMPLE_POINTS", 2000)
+    monkeypatch.setattr("geocache.reach.interface._MOST_SAMPLE_POINTS", 2000)
     study = scenario(ON_TOWN, policy__name=name)
     assert "bound_estimate" not in geocache.analyze(study).plan
     assert_only_estimated(scenario(study, users__mobility="static"))
     assert_only_estimated(scenario(study, users__mobility="random-waypoint"))
     assert_only_estimated(scenario(study, demand={"process": "weibull", "shape": 0.05}))
     assert_only_estimated(replaying(tmp_path, users=True, policy__name=name))
-    monkeypatch.setattr("geocache.space.coverage.MOST_EXACT_STATIONS", 10)
+    monkeypatch.setattr("geocache.reach.discs.geometry.MOST_EXACT_STATIONS", 10)
     assert_only_estimated(study)
 
 

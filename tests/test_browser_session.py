@@ -17,8 +17,8 @@ from geocache.browser.presets import PRESETS
 from geocache.browser.session import Session
 from geocache.examples import MAPS
 from geocache.experiments.analysis import theory_of
-from geocache.network.study import prepare
 from geocache.policies import registry
+from geocache.policies.preparation import prepare
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -46,7 +46,7 @@ def extra(unavailable):
 
 
 def fields(session):
-    form = controls.form_of(session.source().study, session.has_map)
+    form = controls.form_of(session.source().policy, session.has_map)
     return {field["key"]: field for group in form for field in group["fields"]}
 
 
@@ -102,7 +102,7 @@ def test_a_plugin_gets_controls_but_none_for_a_path(session, monkeypatch):
 
     session.change("policy.name", "mine")
     session.change("policy.weight", "2")
-    assert session.source().study.policy.options.weight == 2
+    assert session.source().policy.options.weight == 2
     assert fields(session)["policy.order"]["choices"] == ["old", "new"]
     session.change("policy.table", "weights.csv")
     assert "cannot be changed here" in session.error
@@ -302,4 +302,4 @@ def test_every_refusal_of_a_policy_has_its_cure(keys):
     base = geocache.Scenario(stations={"layout": "separate", "count": 3}, library={"files": 12})
     for name, policy in registry.all_policies().items():
         if policy.__module__.startswith("geocache."):
-            assert prepare(with_policy(scenario(base, **keys), name)).policy.name == name
+            assert prepare(with_policy(scenario(base, **keys), name)).name == name

@@ -11,7 +11,7 @@ from support import ROOT
 
 from geocache.coding.linear import RandomLinear, ReedSolomon
 from geocache.coding.parameters import code_for
-from geocache.policies.holdings import FixedCaches
+from geocache.policies.placement.fixed_caches import FixedCaches
 
 pytestmark = pytest.mark.xdist_group("galois")  # it compiles anew in each process
 
@@ -54,7 +54,7 @@ def test_random_binary_codes_fail_as_often_as_matrices_are_singular(packets, exp
     ("name", "keys"), [("coded", {}), ("ttl", {}), ("ttl", {"policy__synchronous": "false"})]
 )
 def test_what_users_fetched_rebuilds_their_files(cli, name, keys, monkeypatch):
-    monkeypatch.setattr("geocache.policies.payloads.SAMPLE", 30)
+    monkeypatch.setattr("geocache.policies.interface.coding_check.SAMPLE", 30)
     arguments = ("run", ROOT / f"runs/{name}.toml", "--json")
     done = cli(*arguments, "--verify-coding", run__replications=1, **keys)
     document = json.loads(done.out)
@@ -65,7 +65,7 @@ def test_what_users_fetched_rebuilds_their_files(cli, name, keys, monkeypatch):
 
 
 def test_a_station_that_claims_more_than_it_holds_is_caught(cli, monkeypatch):
-    monkeypatch.setattr("geocache.policies.payloads.SAMPLE", 5)
+    monkeypatch.setattr("geocache.policies.interface.coding_check.SAMPLE", 5)
     contents = FixedCaches.contents
     monkeypatch.setattr(
         FixedCaches, "contents", lambda *a: {f: s - 0.02 for f, s in contents(*a).items()}

@@ -160,7 +160,7 @@ def test_a_policy_of_ones_own_and_its_warnings(monkeypatch):
 
         def setup(self):
             self.stations[0].cache.store(0)
-            self.setting.notes[:] = ["Look out."]
+            self.world.notes[:] = ["Look out."]
 
         def serve(self, request):
             pass

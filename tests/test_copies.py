@@ -94,9 +94,9 @@ def test_every_policy(name):
 
 
 @pytest.mark.parametrize("setting", [name for name in SETTINGS if name != "sizes"])
-def test_every_layout_demand_and_link(setting, tmp_path):
-    keys = SETTINGS[setting]
-    if setting == "trace":
+def test_every_layout_demand_and_link(world, tmp_path):
+    keys = SETTINGS[world]
+    if world == "trace":
         rows = "".join(f"{t / 5},{t * t % 11},u{t % 7}\n" for t in range(300))
         (tmp_path / "t.csv").write_text(f"time,item,user\n{rows}")
         keys = keys | {"demand": {"process": "trace", "file": tmp_path / "t.csv"}}
@@ -109,7 +109,7 @@ def test_every_mobility_on_a_map(mobility):
     study = scenario(WALKING, area={}, stations=stations, users__mobility=mobility)
     model = geocache.CachingModel(study)
     assert_copies_go_on(model, 4)
-    assert all(shapely.is_prepared(each(model).setting.layout.area.outline) for each in COPIERS)
+    assert all(shapely.is_prepared(each(model).world.layout.area.outline) for each in COPIERS)
 
 
 def test_a_copy_made_during_the_automatic_warm_up():

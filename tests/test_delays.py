@@ -17,8 +17,8 @@ from support import ROOT, assert_agrees, finished, scenario
 import geocache
 from geocache import GeocacheWarning, InputError
 from geocache.experiments.results import main_metric
-from geocache.network import delayed_hits
-from geocache.network.fifo import FifoLinks, Jobs
+from geocache.network.links import delayed_hits
+from geocache.network.links.fifo import FifoLinks, Jobs
 from geocache.scenario.tables import Links
 
 PAPER = geocache.load_scenario(ROOT / "runs/bottleneck.toml")
@@ -202,7 +202,7 @@ def test_delayed_hits_under_cdls_equal_the_reference(waiting):
             plain_delays(requests, Links(**links | {"delayed_hits": delayed_hits}), macro)
         )
 
-    metrics = model._totals().metrics(study)
+    metrics = model.measurement.totals().metrics(study)
     assert metrics["delay"] == pytest.approx(mean_delay(waiting))
     assert metrics["delayed_hit_wait"] == pytest.approx(mean_delay(True) - mean_delay(False))
     assert metrics["delayed_hit_wait"] > 0.01

@@ -15,7 +15,7 @@ from geocache import GeocacheWarning, InputError
 from geocache.demand.library import Library, zipf
 from geocache.demand.renewal import Renewal
 from geocache.demand.shot_noise import ShotNoise
-from geocache.setting.setting import Setting
+from geocache.world.world import World
 
 ROWS = [
     (1000, "b", "ann"),
@@ -45,7 +45,7 @@ def traced(tmp_path):
 
 
 def requests(study):
-    trace = Setting(study).trace
+    trace = World(study).trace
     return list(zip(trace.times.tolist(), [trace.names[f] for f in trace.files], strict=True))
 
 

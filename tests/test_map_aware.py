@@ -14,8 +14,7 @@ from support import ROOT, TOWN, assert_agrees, scenario
 
 import geocache
 from geocache import GeocacheWarning
-from geocache.space.coverage import Regions
-from geocache.space.index import InRange
+from geocache.reach.lists import InRange, Regions
 from geocache.theory.regional import fractional, whole
 from geocache.theory.regional.problem import pose, service
 
@@ -167,7 +166,7 @@ def test_a_density_layer_weighs_the_regions_exactly(tmp_path):
 @pytest.mark.filterwarnings("ignore:.*outside the area")
 @pytest.mark.parametrize("mobility", ["static", "random-waypoint"])
 def test_users_follow_the_layer(mobility, monkeypatch):
-    monkeypatch.setattr("geocache.space.coverage._MOST_SAMPLE_POINTS", 1 << 17)
+    monkeypatch.setattr("geocache.reach.interface._MOST_SAMPLE_POINTS", 1 << 17)
     users = {"density": ROOT / "maps/synthetic-users.csv", "mobility": mobility, "count": 1500}
     result = geocache.run(scenario(ON_TOWN, users=users))
     assert_agrees(result, "miss_probability", slack=5e-4)

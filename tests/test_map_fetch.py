@@ -111,8 +111,8 @@ def test_mobile_only_and_json(fetch):
     ids=lambda value: str(value)[:12],
 )
 def test_failures_are_explained_and_write_nothing(fetch, monkeypatch, status, body, message):
-    monkeypatch.setattr("geocache.experiments.map_fetch.GRACE_SECONDS", 0)
-    monkeypatch.setattr("geocache.experiments.map_fetch.LARGEST_ANSWER", 1500)
+    monkeypatch.setattr("geocache.maps.tools.fetch.GRACE_SECONDS", 0)
+    monkeypatch.setattr("geocache.maps.tools.fetch.LARGEST_ANSWER", 1500)
     done = fetch(status, body, "--timeout", 1)
     assert (done.code, done.out, done.err.count("\n")) == (2, "", 1)
     assert message in done.err

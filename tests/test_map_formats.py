@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from map_support import FEATURES, PLAIN, SITES, assert_sites, lines, survey, write
 
 from geocache import InputError
-from geocache.space.maps.angles import to_angle
+from geocache.maps.angles import to_angle
 
 
 def dms(angle):

@@ -13,8 +13,8 @@ import shapely
 from map_support import PLAIN, survey, write
 from support import TOWN
 
+from geocache.maps.tools.ripley import ripley
 from geocache.space.areas import Disc, Polygon
-from geocache.space.ripley import ripley
 
 
 def info(cli, *arguments):
@@ -100,7 +100,7 @@ def test_ripley_tells_the_three_kinds_apart():
 
 
 def test_a_hull_does_not_pass_for_regularity(monkeypatch):
-    monkeypatch.setattr("geocache.space.ripley._EDGE_SAMPLE_POINTS", 200)
+    monkeypatch.setattr("geocache.maps.tools.ripley._EDGE_SAMPLE_POINTS", 200)
     rng, p_values = np.random.default_rng(1), []
     for _ in range(60):
         points = rng.random((20, 2))

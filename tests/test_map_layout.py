@@ -13,8 +13,8 @@ from support import TOWN, scenario
 
 import geocache
 from geocache import GeocacheWarning, InputError
-from geocache.setting.setting import Setting
-from geocache.space.maps import load_density
+from geocache.maps.layers import load_density
+from geocache.world.world import World
 
 OWN = {"range": "reach", "capacity": "files", "macro": "kind"}
 BLOCK = shapely.box(16.369, 48.199, 16.373, 48.204)
@@ -35,7 +35,7 @@ def plain(tmp_path):
 
 
 def positions(study):
-    return Setting(study).sites(0).positions
+    return World(study).sites(0).positions
 
 
 def test_projected_coordinates(on_map):
@@ -115,7 +115,7 @@ def test_a_disc_of_a_map():
     )
     distance = np.hypot(*positions(study).T)
     assert 300 < distance.max() <= 400
-    assert (Setting(study).sites(0).guard == (distance > 300)).all()
+    assert (World(study).sites(0).guard == (distance > 300)).all()
 
 
 @pytest.mark.parametrize(
@@ -145,23 +145,23 @@ def test_own_ranges_capacities_and_macro_sites(tmp_path, on_map):
     found, notes = survey(write(tmp_path / "a.csv", text), stations__columns=OWN)
     assert found.sites.own_ranges.tolist() == [80, 200, 20]
     assert found.sites.own_capacities.tolist() == [9, 10, 3]
-    assert (found.layout.reach, len(found.sites.macros), found.merged) == (200, 1, 1)
+    assert (found.layout.margin, len(found.sites.macros), found.merged) == (200, 1, 1)
     assert "line 4: no range, so stations.range (20)" in notes[0]
     assert "line 3: no capacity" in notes[1]
     study = on_map(text, stations__columns=OWN)
     with pytest.warns(GeocacheWarning):
         geocache.analyze(study)
-    assert Setting(study).capacities.tolist() == [3, 9, 10]
+    assert World(study).capacities.tolist() == [3, 9, 10]
 
 
 def test_columns_are_used_only_on_request(tmp_path):
     found, notes = survey(write(tmp_path / "a.csv", lines("lat,lon,Range (km)", "{},{},2".format)))
     assert found.sites.own_ranges is None
     assert "stations.columns.range" in notes[0]
-    assert survey(tmp_path / "a.csv", stations__columns={"range": "range"})[0].layout.reach == 2000
+    assert survey(tmp_path / "a.csv", stations__columns={"range": "range"})[0].layout.margin == 2000
     cells = write(tmp_path / "b.csv", lines("", "LTE,1,1,1,1,0,{1},{0},700,1,1,1,1,0".format))
     assert survey(cells)[1] == []
-    assert survey(cells, stations__columns={"range": "range"})[0].layout.reach == 700
+    assert survey(cells, stations__columns={"range": "range"})[0].layout.margin == 700
 
 
 @pytest.mark.parametrize(
@@ -230,7 +230,7 @@ def test_a_density_of_shapes(tmp_path, plain):
 
 def test_a_density_on_a_plane(tmp_path):
     path = write(tmp_path / "d.csv", "x,y\n0,0\n30,40\n")
-    geometries, weights = load_density(path, Setting(scenario()).layout, [])
+    geometries, weights = load_density(path, World(scenario()).layout, [])
     assert shapely.get_coordinates(geometries).tolist() == [[0, 0], [30, 40]]
     assert weights.tolist() == [1, 1]
 

@@ -14,7 +14,7 @@ from support import finished, scenario
 from test_copies import WALKING
 
 import geocache
-from geocache.network import history
+from geocache.network.mesa_support import data_collector as history
 
 pytestmark = pytest.mark.filterwarnings("ignore:The `iterations` keyword:DeprecationWarning")
 STILL = scenario(WALKING, users__mobility="static")

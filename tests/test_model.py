@@ -10,8 +10,8 @@ import pytest
 from support import finished, scenario
 
 import geocache
-from geocache.network import history
 from geocache.network.agents import LastRequest
+from geocache.network.mesa_support import data_collector as history
 
 SMALL = scenario(area__width=150, users__count=20, run={"duration": 20, "warmup": 5, "step": 2})
 

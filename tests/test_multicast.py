@@ -159,7 +159,7 @@ def test_cdls_codes_whenever_it_can_and_only_then(group):
 
 
 def test_an_overloaded_cdls_link_has_bounded_memory(monkeypatch):
-    monkeypatch.setattr("geocache.policies.waiting.MOST_WAITING", 500)
+    monkeypatch.setattr("geocache.policies.multicast.virtual_queues.MOST_WAITING", 500)
     model = finished(
         scenario(PAPER, policy__name="cdls", demand__rate=30, run__duration=500, run__warmup=0)
     )

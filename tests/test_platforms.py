@@ -13,9 +13,9 @@ import pytest
 import uncompiled
 from scipy import optimize
 
-from geocache.experiments.sweep import workers
-from geocache.setting import memory
+from geocache.sweeps import workers
 from geocache.theory import highs
+from geocache.world import memory
 
 
 @pytest.mark.parametrize("libc", ["glibc", "other"])

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from support import finished, recorded, scenario
 
 import geocache
-from geocache.policies import shelves
-from geocache.policies.marks import row_of
-from geocache.policies.sampling import draw_exact, draw_independent
+from geocache.policies.placement.sampling import draw_exact, draw_independent
+from geocache.policies.replacement import recency_list as shelves
+from geocache.policies.replacement.bloom_filter import row_of
 
 REPLACEMENT = [
     {"name": "lru"},

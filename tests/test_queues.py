@@ -11,7 +11,7 @@ from support import ROOT, TOWN, assert_agrees, finished, scenario
 
 import geocache
 from geocache import GeocacheWarning
-from geocache.network.delays import DelayHistogram
+from geocache.network.links.delay_histogram import DelayHistogram
 
 BOTTLENECK = geocache.load_scenario(ROOT / "runs/bottleneck.toml")
 QUICK = scenario(BOTTLENECK, run={"duration": 15_000, "step": 2000, "replications": 8})

@@ -14,10 +14,10 @@ import pytest
 
 import geocache
 from geocache.examples import MAPS, RUNS
-from geocache.network.study import prepare
 from geocache.papers.catalogue import select
 from geocache.papers.jobs import scenario_file
 from geocache.papers.reproduction import reproduce
+from geocache.policies.preparation import prepare
 
 pytestmark = pytest.mark.xdist_group("reproduce")
 

@@ -11,7 +11,7 @@ from support import ROOT, TOWN, scenario
 import geocache
 from geocache import InputError, Scenario, load_scenario
 from geocache.scenario.files import parse_assignment
-from geocache.scenario.model import known_keys
+from geocache.scenario.scenario import known_keys
 
 
 @pytest.mark.parametrize(

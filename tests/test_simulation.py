@@ -201,7 +201,7 @@ def test_the_warm_up_outlasts_a_slow_start():
 
 
 def test_a_warm_up_that_cannot_finish_says_so(monkeypatch):
-    monkeypatch.setattr("geocache.network.warmup.MOST_REQUESTS", 1000)
+    monkeypatch.setattr("geocache.network.warmup.on_the_clock.MOST_REQUESTS", 1000)
     study = scenario(stations__capacity=500, run__duration=5, run__step=5, run__replications=2)
     study = scenario(study, demand__process="shot-noise")
     with pytest.warns(geocache.GeocacheWarning, match="2 of 2 replications.*not settled"):

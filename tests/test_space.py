@@ -8,17 +8,24 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from geocache import Scenario
+from geocache.reach.discs import geometry as coverage
+from geocache.reach.discs.discs import Discs
+from geocache.reach.discs.grid_index import StationIndex
 from geocache.scenario.tables import Users
-from geocache.setting.crowd import Crowd
-from geocache.setting.setting import Setting
-from geocache.space import coverage, layouts
+from geocache.space import layouts
 from geocache.space.areas import Cells, Disc, Polygon, Rectangle, Torus
-from geocache.space.index import StationIndex
 from geocache.space.mobility import start_mobility
+from geocache.world.crowd import Crowd
+from geocache.world.world import World
 
 ELL = Polygon(shapely.Polygon([(0, 0), (200, 0), (200, 60), (60, 60), (60, 150), (0, 150)]))
 AREAS = {"torus": Torus(200, 120), "rectangle": Rectangle(200, 120), "disc": Disc(90), "ell": ELL}
 areas = pytest.mark.parametrize("area", AREAS.values(), ids=AREAS)
+
+
+def covered_by(stations, metres, area):
+    sites = layouts.Sites(stations, np.zeros(len(stations), bool))
+    return Discs(layouts.FixedLayout(area, metres, sites), area).coverage
 
 
 def distances(area, points, stations):
@@ -61,7 +68,7 @@ def test_the_index_equals_a_full_scan(area, count, reach, seed):
 
 def test_two_discs_overlap_in_their_lens():
     lens = 2 * 100 * math.acos(0.5) - 5 * math.sqrt(300)
-    found = coverage.fixed_coverage(np.array([[40.0, 50], [50, 50]]), 10, Rectangle(100, 100))
+    found = covered_by(np.array([[40.0, 50], [50, 50]]), 10, Rectangle(100, 100))
     assert found.distribution[1:] * 1e4 == pytest.approx([200 * math.pi - 2 * lens, lens], rel=1e-4)
 
 
@@ -74,7 +81,7 @@ def test_fixed_coverage_equals_counting(area, reach, exact, monkeypatch):
         monkeypatch.setattr(coverage, "_MOST_SAMPLE_POINTS", 1 << 16)
     rng = np.random.default_rng(2)
     stations, points = area.sample(rng, 20), area.sample(rng, 100_000)
-    found = coverage.fixed_coverage(stations, reach, area)
+    found = covered_by(stations, reach, area)
     counts = (distances(area, points, stations) <= reach).sum(axis=1)
     seen = np.bincount(counts, minlength=len(found.distribution)) / len(points)
     assert (found.method == "exact geometry") == exact
@@ -98,9 +105,9 @@ def test_random_layouts_have_their_coverage_even_at_the_edge(name, make):
     for _ in range(draws):
         sites = layout.draw(rng)
         row = distances(layout.area, layout.area.sample(rng, 1), sites.positions)
-        counts.append((row <= layout.reach).sum())
+        counts.append((row <= layout.margin).sum())
         inside.append((~sites.guard).sum())
-    expected = layout.coverage(layout.area, None).distribution
+    expected = Discs(layout, layout.area).coverage.distribution
     seen = np.bincount(counts, minlength=len(expected)) / draws
     assert np.abs(np.cumsum(seen - expected)).max() < 1.95 / math.sqrt(draws)  # Kolmogorov, 0.1%
     assert abs(np.mean(inside) - layout.inside) <= 4 * stats.sem(inside)
@@ -166,7 +173,7 @@ def test_users_keep_to_their_own_separate_cell(name):
         stations={"layout": "separate", "count": 3, "range": 10},
         users={"per_station": [4, 0, 9], "mobility": name},
     )
-    users = Crowd(Setting(study), rng)
+    users = Crowd(World(study), rng)
     for seconds in (0.5, 20, 1e9):
         users.advance(seconds)
         assert (np.hypot(*(users.positions - np.repeat(cells.centres, [4, 0, 9], 0)).T) <= 10).all()

@@ -18,7 +18,7 @@ from sweep_support import STUDY, assert_same, faulty_policy, start, stored_runs,
 
 import geocache
 from geocache import InputError
-from geocache.experiments.sweep.store import Store
+from geocache.sweeps.store import Store
 
 pytestmark = [
     pytest.mark.xdist_group("sweep"),

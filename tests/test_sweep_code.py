@@ -13,10 +13,10 @@ from support import ROOT, TOWN, scenario
 
 import geocache
 from geocache import GeocacheWarning, InputError
-from geocache.experiments.sweep.parcels import pack
-from geocache.experiments.sweep.points import Inputs, points_of
-from geocache.experiments.sweep.tasks import Task, perform
 from geocache.policies import registry
+from geocache.sweeps.parcels import pack
+from geocache.sweeps.points import Inputs, points_of
+from geocache.sweeps.tasks import Task, perform
 
 pytestmark = pytest.mark.xdist_group("sweep-code")
 STUDY = geocache.Scenario(
@@ -80,7 +80,7 @@ def scheduler(home, unavailable):
 def clean(monkeypatch):
     built_in = {n: p for n, p in registry.all_policies().items() if n != "mine"}
     monkeypatch.setattr(registry, "_REGISTRY", built_in)
-    monkeypatch.setattr("geocache.reports.sweeping._derived_files", lambda stored: {})
+    monkeypatch.setattr("geocache.sweeps.sweep._derived_files", lambda stored: {})
     yield
     for name in [name for name in sys.modules if name.startswith("own_")]:
         del sys.modules[name]
@@ -180,7 +180,7 @@ def test_a_released_folder_resumes_and_edits_to_geocache_are_noticed(sweep, tmp_
         stored = sweep("out", study)
     assert (stored.new_runs, len(stored.results)) == (2, 6)
     assert "geocache's code" not in str(stored.warnings)
-    monkeypatch.setattr("geocache.experiments.sweep.sources.geocache_digest", lambda: "edited")
+    monkeypatch.setattr("geocache.sweeps.sources.geocache_digest", lambda: "edited")
     for _ in range(2):
         with pytest.warns(GeocacheWarning) as caught:
             stored = sweep("out", scenario(study, run__replications=4))
@@ -220,7 +220,7 @@ def test_only_what_a_scripts_policy_uses_counts_as_an_edit():
     edits = {'"d"': '"e"', "1, 2": "1, 3", "int = 1": "int = 2", "scale=1": "scale=2"}
     for old, new in (edits | {"key=": "yek=", "pass": "return 1"}).items():
         assert meaning(text.replace(old, new)) != first, old
-    tail = "from geocache.experiments.sweep.parcels import pack\nprint(pack(Mine).meaning)"
+    tail = "from geocache.sweeps.parcels import pack\nprint(pack(Mine).meaning)"
     other = subprocess.run([sys.executable, "-c", text + tail], capture_output=True, text=True)
     assert other.stdout.strip() == first, other.stderr
 

@@ -66,7 +66,7 @@ def test_simulation_agrees_with_theory(keys):
 
 @pytest.mark.parametrize("synchronous", [True, False])
 def test_timers_equal_plain_python(synchronous, monkeypatch):
-    monkeypatch.setattr("geocache.policies.countdown._FIRST_TIMERS", 2)
+    monkeypatch.setattr("geocache.policies.timers.timer_caches._FIRST_TIMERS", 2)
     study = scenario(
         PAPER,
         stations={"count": 12, "range": 400, "capacity": 4},

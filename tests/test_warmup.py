@@ -7,7 +7,7 @@ from support import TOWN, assert_agrees, finished, scenario
 import geocache
 from geocache.cli import progress
 from geocache.experiments.interval_doubts import doubts_about
-from geocache.network.covered_requests import CoveredRequests
+from geocache.network.warmup.covered_requests import CoveredRequests
 
 MAP = scenario(stations={"layout": "map", "file": TOWN, "range": 120}, library__files=200)
 SPARSE = scenario(MAP, stations__range=12, run={"duration": 300, "step": 100})
@@ -57,9 +57,9 @@ def test_the_first_run_on_san_francisco(shared):
 @pytest.mark.parametrize("reach", [40, 120], ids=["drawn by disc", "drawn in the area"])
 def test_covered_requests_fall_as_the_exact_regions_say(reach):
     model = geocache.CachingModel(scenario(MAP, stations__range=reach))
-    places = CoveredRequests(model.setting, model.sites, model.index, model.crowd.positions)
+    places = CoveredRequests(model.world, model.sites, model.requests.finder, model.crowd.positions)
     counts = np.diff(places.draw(100_000, np.random.default_rng(1)).offsets)
-    exact = model.setting.coverage
+    exact = model.world.coverage
     expected = exact.distribution[1:] / exact.covered
     seen = np.bincount(counts, minlength=len(expected) + 1)[1:] / len(counts)
     assert np.abs(seen - expected).max() < 4 * np.sqrt(0.25 / len(counts))

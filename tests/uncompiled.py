@@ -8,7 +8,7 @@ from support import scenario
 from test_pairs import BASE, NEEDS, POLICIES, SETTINGS
 
 import geocache
-from geocache.policies import shelves
+from geocache.policies.replacement import recency_list as shelves
 
 SHORT = scenario(BASE, run={"duration": 10, "warmup": 2, "step": 1, "replications": 1})
 OVERLAPPING = {"stations": {"layout": "uniform", "count": 3, "range": 60, "capacity": 2}}

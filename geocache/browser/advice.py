@@ -11,7 +11,7 @@ import numpy as np
 from geocache.browser.controls import as_text
 from geocache.browser.edits import Changes
 from geocache.browser.live import Prepared
-from geocache.setting.setting import FEW_COVERED, WELL_COVERED
+from geocache.reach.discs.discs import FEW_COVERED, WELL_COVERED, Discs
 
 _EASY_LOAD = 0.8
 
@@ -30,10 +30,12 @@ def cure(advice: list[Advice]) -> Changes:
 
 
 def _coverage(prepared: Prepared) -> Advice | None:
-    setting, stations = prepared.study.setting, prepared.study.scenario.stations
-    if stations.layout != "map" or (covered := setting.coverage.covered) >= FEW_COVERED:
+    world, stations = prepared.policy.world, prepared.policy.scenario.stations
+    if stations.layout != "map" or (covered := world.coverage.covered) >= FEW_COVERED:
         return None
-    if (metres := setting.range_covering(WELL_COVERED)) is None:
+    if not isinstance(world.reach, Discs) or not (
+        metres := world.reach.range_covering(WELL_COVERED)
+    ):
         return None
     return Advice(
         f"Only {100 * covered:.2g}% of requests have a station in range. "
@@ -45,10 +47,10 @@ def _coverage(prepared: Prepared) -> Advice | None:
 
 def _macro_link(prepared: Prepared) -> Advice | None:
     """The cure carries every request, so it holds for any range and policy."""
-    setting, scenario = prepared.study.setting, prepared.study.scenario
+    world, scenario = prepared.policy.world, prepared.policy.scenario
     if (rate := scenario.links.macro_rate) is None:
         return None
-    asked = float(np.sum(setting.rates * setting.library.sizes))
+    asked = float(np.sum(world.rates * world.library.sizes))
     load = prepared.theory.links.loads.get("macro")
     if load is None and scenario.stations.layout == "map" and asked >= rate:
         text = (
@@ -65,7 +67,7 @@ def _macro_link(prepared: Prepared) -> Advice | None:
 def _small_links(prepared: Prepared) -> Advice | None:
     if (load := prepared.theory.links.loads.get("small", 0)) < 1:
         return None
-    rates = [_rounded_up(rate * load / _EASY_LOAD) for rate in prepared.study.setting.small_rates]
+    rates = [_rounded_up(rate * load / _EASY_LOAD) for rate in prepared.policy.world.small_rates]
     changes = {"links.small_rate": rates if len(rates) > 1 else rates[0]}
     return Advice(_overloaded("A small station's link", load), changes)
 

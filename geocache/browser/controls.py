@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, get_args
 
 from geocache.errors import InputError, shorten
-from geocache.network.study import Study
 from geocache.policies import registry
+from geocache.policies.interface.policy import Policy
 from geocache.scenario import rules
 from geocache.scenario.files import parse_assignment
 from geocache.scenario.tables import MapColumns
@@ -87,13 +87,13 @@ GROUPS = {
 }
 
 
-def controls_of(study: Study, has_map: bool) -> dict[str, list[Control]]:
+def controls_of(policy: Policy, has_map: bool) -> dict[str, list[Control]]:
     """The controls that apply, by group."""
-    scenario = study.scenario
+    scenario = policy.scenario
     hidden = set(rules.ignored_keys(scenario))
     if "stations.columns" in hidden:
         hidden |= {f"stations.columns.{name}" for name in MapColumns.model_fields}
-    if "chunks" not in study.policy.supports:
+    if "chunks" not in policy.supports:
         hidden.add("library.chunks")
     if scenario.stations.layout != "separate" and scenario.users.per_station is None:
         hidden.add("users.per_station")
@@ -106,18 +106,18 @@ def controls_of(study: Study, has_map: bool) -> dict[str, list[Control]]:
         choices = get_args(type(scenario.get(table)).model_fields[name].annotation)
         return control._replace(choices=tuple(each for each in choices if not absent.get(each)))
 
-    return {"Policy": list(_policy_controls(study))} | {
+    return {"Policy": list(_policy_controls(policy))} | {
         title: [with_choices(control) for control in group if control.key not in hidden]
         for title, group in GROUPS.items()
     }
 
 
-def form_of(study: Study, has_map: bool) -> list[dict[str, Any]]:
+def form_of(policy: Policy, has_map: bool) -> list[dict[str, Any]]:
     """The controls with their present values, as the page draws them."""
     policies = {info.name: info for info in registry.list_policies()}
 
     def field(control: Control) -> dict[str, Any]:
-        text = as_text(value_of(study, control.key))
+        text = as_text(value_of(policy, control.key))
         shown = control._asdict() | {"value": text, "choices": list(map(as_text, control.choices))}
         if control.key == "policy.name":
             families: dict[str, list[str]] = {}
@@ -128,14 +128,14 @@ def form_of(study: Study, has_map: bool) -> list[dict[str, Any]]:
 
     return [
         {"title": title, "fields": list(map(field, group))}
-        for title, group in controls_of(study, has_map).items()
+        for title, group in controls_of(policy, has_map).items()
         if group
     ]
 
 
-def read_value(study: Study, has_map: bool, key: str, text: str) -> Any:
+def read_value(policy: Policy, has_map: bool, key: str, text: str) -> Any:
     """The value typed for a key. Raises InputError unless the form offers that key."""
-    groups = controls_of(study, has_map).values()
+    groups = controls_of(policy, has_map).values()
     control = next((each for group in groups for each in group if each.key == key), None)
     if control is None or control.locked:
         raise InputError(f"{shorten(key)} cannot be changed here.")
@@ -149,11 +149,11 @@ def read_value(study: Study, has_map: bool, key: str, text: str) -> Any:
     return choices[text]
 
 
-def value_of(study: Study, key: str) -> Any:
+def value_of(policy: Policy, key: str) -> Any:
     table, _, name = key.partition(".")
     if table == "policy" and name != "name":
-        return getattr(study.policy.options, name)
-    return study.scenario.get(key)
+        return getattr(policy.options, name)
+    return policy.scenario.get(key)
 
 
 def as_text(value: Any) -> str:
@@ -165,10 +165,10 @@ def as_text(value: Any) -> str:
     return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
-def _policy_controls(study: Study) -> Iterator[Control]:
+def _policy_controls(policy: Policy) -> Iterator[Control]:
     """An option that is neither a number nor a choice might name a file, so it is locked."""
     yield Control("policy.name", "Policy", choices=tuple(registry.all_policies()))
-    for name, field in study.policy.Options.model_fields.items():
+    for name, field in policy.Options.model_fields.items():
         leaves = list(_leaves(field.annotation))
         control = Control(f"policy.{name}", name.replace("_", " ").capitalize())
         if leaves == [bool]:

@@ -5,10 +5,11 @@ from typing import Any
 
 from geocache.browser import limits
 from geocache.browser.controls import as_text
-from geocache.network.study import Study, prepare
-from geocache.policies.needs import NeedError
+from geocache.policies.interface.policy import Policy
+from geocache.policies.interface.requirements import NeedError
+from geocache.policies.preparation import prepare
 from geocache.scenario import rules
-from geocache.scenario.model import Scenario, known_keys
+from geocache.scenario.scenario import Scenario, known_keys
 
 Changes = dict[str, Any]
 
@@ -40,14 +41,14 @@ def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     return scenario.updated(dict(changes) | follow)
 
 
-def checked_study(scenario: Scenario, earlier: Study | None) -> Study:
-    """Coverage takes longest to work out, so that of an earlier study is kept if it still holds."""
+def checked_study(scenario: Scenario, earlier: Policy | None) -> Policy:
+    """Coverage takes longest to work out, so an earlier reach is kept if it still holds."""
     limits.check_scenario(scenario)
-    study = prepare(scenario)
-    if earlier is not None and _geometry(study) == _geometry(earlier) is not None:
-        study.setting.share_geometry(earlier.setting)
-    limits.check_study(study)
-    return study
+    policy = prepare(scenario)
+    if earlier is not None and _geometry(policy) == _geometry(earlier) is not None:
+        policy.world.reach = earlier.world.reach
+    limits.check_policy(policy)
+    return policy
 
 
 def with_policy(scenario: Scenario, name: str) -> Scenario:
@@ -82,14 +83,14 @@ def in_words(changes: Changes) -> str:
     )
 
 
-def _geometry(study: Study) -> tuple[Any, ...] | None:
+def _geometry(policy: Policy) -> tuple[Any, ...] | None:
     """All that the coverage of a map depends on; None where more is involved."""
-    setting, users = study.setting, study.scenario.users
-    if study.scenario.stations.layout != "map" or setting.trace is not None or users.density:
+    world, users = policy.world, policy.scenario.users
+    if policy.scenario.stations.layout != "map" or world.trace is not None or users.density:
         return None
-    sites = setting.sites(0)
-    discs = sites.positions.tobytes(), setting.layout.ranges(sites).tobytes()
-    return *discs, setting.layout.area.outline, users.mobility, users.speeds
+    sites = world.sites(0)
+    discs = sites.positions.tobytes(), world.reach.ranges(sites).tobytes()
+    return *discs, world.layout.area.outline, users.mobility, users.speeds
 
 
 def _given(scenario: Scenario, key: str) -> Any:

@@ -5,7 +5,7 @@ import tomli_w
 
 from geocache.browser.session import Session
 from geocache.experiments.results import METRICS
-from geocache.reports.files import to_csv
+from geocache.outputs.files import to_csv
 
 _HEADING = (
     "# `geocache run` on this file gives the numbers that the page shows at the end of its run.\n"
@@ -15,7 +15,7 @@ _HEADING = (
 
 def scenario_toml(session: Session) -> str:
     """An uploaded map is named relative to the scenario, since the server's copy will go."""
-    scenario = session.source().study.scenario
+    scenario = session.source().policy.scenario
     keys, heading = scenario.to_dict(), _HEADING
     if session.upload is not None and scenario.stations.file == session.upload:
         keys["stations"]["file"] = session.upload.name

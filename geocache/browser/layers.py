@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter
 from geocache.arrays import Floats
 from geocache.browser.live import PLACE_CELLS, LiveModel
 from geocache.browser.scene import packed
-from geocache.policies.placement import Placement
+from geocache.policies.placement.base import Placement
 
 LAYERS = {
     "coverage": "Coverage",
@@ -29,7 +29,7 @@ _SECONDS_READING_CACHES = 1.0
 
 
 def changes_with_time(model: LiveModel, name: str) -> bool:
-    fixed_caches = isinstance(model.prepared.study.policy, Placement)
+    fixed_caches = isinstance(model.prepared.policy, Placement)
     return name == "misses" or (name == "file" and not fixed_caches)
 
 
@@ -37,7 +37,7 @@ def layer(model: LiveModel, name: str, file: int) -> dict[str, Any]:
     if name == "in-range":
         counts = stations_in_range(model)
         most = max(int(counts.max()), 1)
-        caption = f"Stations in range ({model.setting.coverage.mean:.2f} per request)"
+        caption = f"Stations in range ({model.world.coverage.mean:.2f} per request)"
         return _raster(counts, most, "Blues", caption)
     if name == "misses":
         return _raster(miss_probability(model), 1, "Purples", "Share of requests missed near here")
@@ -52,9 +52,9 @@ def layer(model: LiveModel, name: str, file: int) -> dict[str, Any]:
 
 def stations_in_range(model: LiveModel) -> Floats:
     """On a grid over the area, south row first."""
-    low, high = model.setting.layout.area.bounds
+    low, high = model.world.layout.area.bounds
     xs, ys = (low + (np.arange(_PIXELS)[:, None] + 0.5) / _PIXELS * (high - low)).T
-    rows = (model.index.query(np.c_[xs, np.full(_PIXELS, y)]) for y in ys)
+    rows = (model.requests.finder.query(np.c_[xs, np.full(_PIXELS, y)]) for y in ys)
     return np.array([np.diff(row.offsets) for row in rows], float)
 
 
@@ -62,7 +62,7 @@ def miss_probability(model: LiveModel) -> Floats:
     """Counted from the requests. The fewer there are so far, the wider they are smoothed."""
     per_cell = max(model.by_place[0].sum(), 1) / PLACE_CELLS**2
     width = np.clip(math.sqrt(_REQUESTS_PER_ESTIMATE / (4 * math.pi * per_cell)), 0.7, 10)
-    mode = "constant" if model.setting.layout.area.period is None else "wrap"
+    mode = "constant" if model.world.layout.area.period is None else "wrap"
     requests, misses = gaussian_filter(model.by_place, (0, width, width), mode=mode)
     return np.divide(misses, requests, out=np.full_like(misses, np.nan), where=requests > 1e-9)
 

@@ -9,9 +9,9 @@ from types import FrameType
 from typing import Any
 
 from geocache.errors import InputError
-from geocache.network.study import Study
-from geocache.policies.map_aware import MapAware
-from geocache.scenario.model import Scenario
+from geocache.policies.interface.policy import Policy
+from geocache.policies.placement.map_aware import MapAware
+from geocache.scenario.scenario import Scenario
 
 MOST_STATIONS = 10_000
 MOST_IN_RANGE = 100
@@ -43,31 +43,31 @@ def check_scenario(scenario: Scenario) -> None:
     _at_most(scenario.library.chunks, MOST_CHUNKS, "chunks in a file", "library.chunks")
 
 
-def check_study(study: Study) -> None:
+def check_policy(policy: Policy) -> None:
     """The limits that depend on the scenario's files, checked before any plan is made."""
-    setting, scenario, layout = study.setting, study.scenario, study.setting.layout
-    files, chunks = len(setting.library), scenario.library.chunks
+    world, scenario, layout = policy.world, policy.scenario, policy.world.layout
+    files, chunks = len(world.library), scenario.library.chunks
     _at_most(layout.inside, MOST_STATIONS, "stations", "their number with `geocache map extract`")
     _at_most(layout.most_drawn, 3 * MOST_STATIONS, "stations in and around the area", "the range")
     _at_most(
-        min(layout.poisson_mean, layout.most_drawn),
+        min(world.reach.poisson_mean, layout.most_drawn),
         MOST_IN_RANGE,
         "stations in range of a user",
         "stations.range",
     )
-    _at_most(setting.user_count, MOST_USERS, "users", "their number")
+    _at_most(world.user_count, MOST_USERS, "users", "their number")
     _at_most(files, MOST_FILES, "files", "their number")
-    requests = setting.rate * scenario.run.step
+    requests = world.rate * scenario.run.step
     _at_most(requests, MOST_REQUESTS_PER_STEP, "requests in a step", "run.step or demand.rate")
-    megabytes = sum(study.policy.memory().values()) / 1e6
+    megabytes = sum(policy.memory().values()) / 1e6
     _at_most(megabytes, MOST_CACHE_MEGABYTES, "MB of caches", "stations.capacity or library.files")
-    if "chunks" in study.policy.supports:
-        choices = files * min(setting.capacities.max(), files) * chunks**2
+    if "chunks" in policy.supports:
+        choices = files * min(world.capacities.max(), files) * chunks**2
         keys = "library.chunks, library.files or stations.capacity"
         _at_most(choices, MOST_CHUNK_CHOICES, "choices of chunks to weigh", keys)
-    in_range = setting.coverage.mean  # more than above where stations cluster
+    in_range = world.coverage.mean  # more than above where stations cluster
     _at_most(in_range, MOST_IN_RANGE, "stations in range of a user", "stations.range")
-    if isinstance(study.policy, MapAware):
+    if isinstance(policy, MapAware):
         overlap = layout.inside * in_range**2
         _at_most(overlap, MOST_OVERLAP, "overlaps to plan for", "stations.range or their number")
     if scenario.policy.options.get("solver") == "highs":

@@ -13,38 +13,38 @@ from geocache.browser import limits
 from geocache.errors import InputError, shorten
 from geocache.experiments.analysis import Theory, theory_of
 from geocache.network.model import CachingModel
-from geocache.network.study import Study
-from geocache.policies.caches import Batch, Outcome
+from geocache.policies.interface.caches import Batch, Outcome
+from geocache.policies.interface.policy import Policy
 
 PLACE_CELLS = 160
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """A study and what theory says of it. Reset starts from here."""
+    """A policy in its world, and what theory says of it. Reset starts from here."""
 
-    study: Study
+    policy: Policy
     theory: Theory
     yardsticks: dict[str, float]
     """The plan's figures, where there is no theory."""
 
     @classmethod
-    def of(cls, study: Study) -> "Prepared":
-        theory = theory_of(study, saturation=False)
-        return cls(study, theory, {} if theory.metrics else study.policy.plan().figures)
+    def of(cls, policy: Policy) -> "Prepared":
+        theory = theory_of(policy, saturation=False)
+        return cls(policy, theory, {} if theory.metrics else policy.plan().figures)
 
 
 class LiveModel(CachingModel):
     """Replication 0, which stops at the end of the run. Hold `lock` to read it while it plays.
 
-    Mesa's Reset button calls the class with fixed arguments, so the study comes from a function.
+    Mesa's Reset button calls the class with fixed arguments, so the policy comes from a function.
     """
 
     running = False  # what a released model answers
 
     def __init__(self, source: Callable[[], Prepared]) -> None:
         self.prepared = source()
-        super().__init__(self.prepared.study)
+        super().__init__(self.prepared.policy)
         self.lock = threading.RLock()
         self.steps_taken = 0
         self.failure = ""
@@ -88,7 +88,7 @@ class LiveModel(CachingModel):
         self.served.append((batch, outcome, points))
         if self.warmup is not None and not self._measuring:
             self.by_place[:], self._measuring = 0, True
-        low, high = self.setting.layout.area.bounds
+        low, high = self.world.layout.area.bounds
         cells = ((points - low) / (high - low) * PLACE_CELLS).astype(int)
         columns, rows = cells.clip(0, PLACE_CELLS - 1).T
         np.add.at(self.by_place[0], (rows, columns), 1.0)

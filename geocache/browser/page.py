@@ -14,7 +14,7 @@ from geocache.browser import advice, controls, edits, exports, layers, limits, r
 from geocache.browser.live import LiveModel
 from geocache.browser.presets import PRESETS
 from geocache.browser.session import Session
-from geocache.scenario.model import Scenario
+from geocache.scenario.scenario import Scenario
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", ".*found despite early return")  # Solara, about Mesa 3.3
@@ -103,7 +103,7 @@ def Page(scenario: Scenario | None) -> None:
         FormView(
             form={
                 "revision": revision.value,
-                "groups": controls.form_of(session.source().study, session.has_map),
+                "groups": controls.form_of(session.source().policy, session.has_map),
                 "presets": {name: preset.title for name, preset in PRESETS.items()},
                 "preset": session.preset,
                 "error": session.error,
@@ -148,7 +148,7 @@ def Toolbar(session: Session, model: LiveModel) -> None:
 def MapPanel(model: LiveModel) -> None:
     update_counter.get()
     tab = solara.use_context(_TAB)
-    name, file = tab.layer.value, min(tab.file.value, model.setting.most_files - 1)
+    name, file = tab.layer.value, min(tab.file.value, model.world.most_files - 1)
     with model.lock:
         moment = model.steps_taken if layers.changes_with_time(model, name) else 0
         backdrop = solara.use_memo(lambda: scene.backdrop(model), [model])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from geocache.examples import RUNS
 from geocache.scenario.files import load_scenario
-from geocache.scenario.model import Scenario
+from geocache.scenario.scenario import Scenario
 
 
 class Preset(NamedTuple):

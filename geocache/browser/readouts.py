@@ -11,7 +11,7 @@ from geocache.arrays import Floats
 from geocache.browser.live import LiveModel
 from geocache.experiments.analysis import overload_note
 from geocache.experiments.link_doubts import hidden_wait
-from geocache.viz.style import LABELS
+from geocache.outputs.style import LABELS
 
 MOST_POINTS = 120
 MOST_FILES_LISTED = 60
@@ -55,7 +55,7 @@ def summary(model: LiveModel) -> dict[str, Any]:
     if not model.running:
         phase = "stopped" if model.failure else "finished"
     note = theory.note
-    if theory.metrics and not model.setting.fixed:
+    if theory.metrics and not model.world.fixed:
         note += " It is the mean over random layouts, of which this is one."
     if yardsticks := model.prepared.yardsticks.items():
         listed = ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in yardsticks)
@@ -78,7 +78,7 @@ def summary(model: LiveModel) -> dict[str, Any]:
 
 def warnings_of(model: LiveModel) -> list[str]:
     unstable = model.prepared.theory.links.unstable
-    notes = [overload_note(link, model.setting.rate) for link in unstable]
+    notes = [overload_note(link, model.world.rate) for link in unstable]
     if not notes:
         notes = [f"So far, {link.link} is overloaded." for link in model.overloaded()]
     if not model.settled and model.warmup is not None:
@@ -86,7 +86,7 @@ def warnings_of(model: LiveModel) -> list[str]:
     metrics = model.metrics()
     if "delayed_hit_wait" in metrics and not model.scenario.links.delayed_hits:
         notes += hidden_wait(metrics["delay"], metrics["delayed_hit_wait"])
-    return ([model.failure] if model.failure else []) + notes + model.setting.notes
+    return ([model.failure] if model.failure else []) + notes + model.world.notes
 
 
 def charts(model: LiveModel) -> list[dict[str, Any]]:
@@ -153,7 +153,7 @@ def station_card(model: LiveModel, index: int | None) -> dict[str, Any]:
         return card | {"title": "Macro station"}
 
     cache, timers = small.cache, small.timers
-    popularity, names = model.setting.library.popularity, model.setting.library.names
+    popularity, names = model.world.library.popularity, model.world.library.names
     files = heapq.nsmallest(
         MOST_FILES_LISTED,
         cache.keys() | timers.keys(),

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from geocache.arrays import Floats
 from geocache.browser.live import LiveModel
-from geocache.policies.caches import Batch, Outcome
+from geocache.outputs import style
+from geocache.policies.interface.caches import Batch, Outcome
+from geocache.reach.discs.geometry import with_wrapped_copies
 from geocache.space.areas import Cells
-from geocache.space.coverage import with_wrapped_copies
-from geocache.viz import style
 
 MOST_REQUESTS_DRAWN = 300
 HIT, PARTIAL, MISS = range(3)
@@ -31,14 +31,14 @@ def packed(values: ArrayLike) -> str:
 
 def backdrop(model: LiveModel) -> dict[str, Any]:
     """What does not change during a run, in metres from the area's south-west corner."""
-    area, sites = model.setting.layout.area, model.sites
+    area, sites = model.world.layout.area, model.sites
     origin, wraps = area.bounds[0], area.period is not None
     rings = shapely.get_rings(shapely.get_parts(area.outline))
-    centres, radii = with_wrapped_copies(sites.positions, model.ranges, area)
+    centres, radii = with_wrapped_copies(sites.positions, model.deployment.ranges, area)
     reach = (
         0
         if wraps or isinstance(area, Cells)
-        else min(model.setting.layout.reach, area.diameter / 10)
+        else min(model.world.layout.margin, area.diameter / 10)
     )
     return {
         "size": (area.bounds[1] - origin).tolist(),
@@ -46,9 +46,9 @@ def backdrop(model: LiveModel) -> dict[str, Any]:
         "wraps": wraps,
         "guards": bool(sites.guard.any()),
         "outline": [packed(shapely.get_coordinates(ring) - origin) for ring in rings],
-        "stations": packed(np.c_[sites.positions - origin, model.ranges, sites.guard]),
+        "stations": packed(np.c_[sites.positions - origin, model.deployment.ranges, sites.guard]),
         "discs": packed(np.c_[centres - origin, radii]),
-        "opacity": float(np.clip(0.42 / max(model.setting.coverage.mean, 1e-9), 0.01, 0.2)),
+        "opacity": float(np.clip(0.42 / max(model.world.coverage.mean, 1e-9), 0.01, 0.2)),
         "macro": (model.macro.position - origin).tolist(),
         "colours": _COLOURS,
     }
@@ -56,7 +56,7 @@ def backdrop(model: LiveModel) -> dict[str, Any]:
 
 def frame(model: LiveModel) -> dict[str, Any]:
     """The users, and the latest requests of this step with a line to each station that sent."""
-    origin = model.setting.layout.area.bounds[0]
+    origin = model.world.layout.area.bounds[0]
     marks, lines, room = [np.empty((0, 3))], [np.empty((0, 5))], MOST_REQUESTS_DRAWN
     counts = np.zeros(3, int)
     for batch, outcome, points in reversed(model.served):
@@ -86,4 +86,4 @@ def _senders(
     entries = start + np.flatnonzero(outcome.fetched[start:] > 0)
     requests = batch.offsets.searchsorted(entries, "right") - 1
     stations = model.sites.positions[batch.stations[entries]]
-    return requests, points[requests] + model.setting.layout.area.path(points[requests], stations)
+    return requests, points[requests] + model.world.layout.area.path(points[requests], stations)

@@ -19,7 +19,7 @@ from urllib.request import url2pathname
 from geocache.errors import InputError
 
 if TYPE_CHECKING:
-    from geocache.scenario.model import Scenario
+    from geocache.scenario.scenario import Scenario
 
 _EXTRA = ("solara", "altair", "ipyvuetify", "uvicorn")
 _SETTINGS = {

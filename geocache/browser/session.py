@@ -14,7 +14,7 @@ from geocache.browser.edits import Changes
 from geocache.browser.live import LiveModel, Prepared
 from geocache.browser.presets import OPENING, PRESETS, load_preset
 from geocache.errors import InputError, shorten
-from geocache.scenario.model import Scenario
+from geocache.scenario.scenario import Scenario
 
 _MAP_KEYS = (
     *("stations.file", "stations.crs", "stations.layer", "stations.columns"),
@@ -61,7 +61,7 @@ class Session:
     def change(self, key: str, text: str) -> None:
         """Set a key to what was typed or chosen for it."""
         with self._attempt():
-            value = controls.read_value(self.source().study, self.has_map, key, text)
+            value = controls.read_value(self.source().policy, self.has_map, key, text)
             if key == "policy.name":
                 self._change_policy(value)
             else:
@@ -132,7 +132,7 @@ class Session:
 
     def _start(self, scenario: Scenario) -> None:
         scenario = scenario.updated({"run.replications": 1})
-        earlier = self.source().study if hasattr(self, "model") else None
+        earlier = self.source().policy if hasattr(self, "model") else None
         prepared = Prepared.of(edits.checked_study(scenario, earlier))
         advice = advice_on(prepared)
         self.adopt(LiveModel(lambda: prepared))

@@ -83,7 +83,7 @@ def _print(comparison: "Comparison") -> None:
 
 def _columns(comparison: "Comparison") -> dict[str, list[str]]:
     """The table by column, without those that have nothing to say."""
-    from geocache.reports.files import figure
+    from geocache.outputs.files import figure
 
     ranking = comparison.ranking
     behind = list(map(_with_margin, ranking.difference, ranking.difference_high))
@@ -102,14 +102,14 @@ def _columns(comparison: "Comparison") -> dict[str, list[str]]:
 
 def _rounded(value: float) -> str:
     """To three digits, and no finer than a thousandth."""
-    from geocache.reports.files import figure
+    from geocache.outputs.files import figure
 
     return "<0.001" if 0 < value < 1e-3 else figure(round(float(f"{value:.3g}"), 3))
 
 
 def _with_margin(mean: float, high: float) -> str:
     """To the digits that the interval supports."""
-    from geocache.reports.files import figure
+    from geocache.outputs.files import figure
 
     if not high - mean > 1e-12:
         return figure(mean, 4)

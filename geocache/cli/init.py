@@ -18,7 +18,7 @@ def init(
     if file is None:
         print(starter_scenario(), end="")
         return
-    from geocache.reports.files import write_new
+    from geocache.outputs.files import write_new
 
     write_new(file.parent, {file.name: starter_scenario()})
     print(f"Wrote {file}. Edit it, then: geocache run {file}", file=sys.stderr)

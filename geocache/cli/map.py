@@ -9,7 +9,7 @@ import typer
 from geocache.cli import options
 
 if TYPE_CHECKING:
-    from geocache.experiments.map_info import MapInfo
+    from geocache.maps.tools.info import MapInfo
 
 app = typer.Typer(no_args_is_help=True, help="Inspect, cut or download a station map.")
 
@@ -62,10 +62,10 @@ def info(
     out: options.Out = None,
 ) -> None:
     """Print a map's counts, area, coverage and clustering."""
-    from geocache.experiments.map_info import map_info
-    from geocache.experiments.results import to_json
-    from geocache.reports.files import check_folder
-    from geocache.reports.map_info import FILE_NAMES, save_map_info
+    from geocache.maps.tools.info import map_info
+    from geocache.maps.tools.info_files import FILE_NAMES, save_map_info
+    from geocache.outputs.files import check_folder
+    from geocache.outputs.strict_json import to_json
 
     if out is not None:
         check_folder(out, FILE_NAMES)
@@ -114,8 +114,8 @@ def extract(
 ) -> None:
     """Copy the rows in a disc, box or polygon to a new file. A CSV file may have any size."""
     from geocache.cli.progress import progress_bar
-    from geocache.experiments.map_extract import extract_map
-    from geocache.experiments.results import to_json
+    from geocache.maps.tools.extract import extract_map
+    from geocache.outputs.strict_json import to_json
 
     with progress_bar("Extracting") as progress:
         cut = extract_map(
@@ -154,8 +154,8 @@ def fetch(
     as_json: options.Json = False,
 ) -> None:
     """Download the masts around a point from OpenStreetMap."""
-    from geocache.experiments.map_fetch import OVERPASS, fetch_map
-    from geocache.experiments.results import to_json
+    from geocache.maps.tools.fetch import OVERPASS, fetch_map
+    from geocache.outputs.strict_json import to_json
 
     server = OVERPASS if url is None else url
     got = fetch_map(center, radius, out, mobile_only=mobile_only, url=server, timeout=timeout)
@@ -167,13 +167,13 @@ def fetch(
 
 
 def _columns(**given: str | None) -> dict[str, str | int]:
-    from geocache.space.maps.cuts import to_column
+    from geocache.maps.tools.cuts import to_column
 
     return {key: to_column(text) for key, text in given.items() if text is not None}
 
 
 def _describe(found: "MapInfo") -> str:
-    from geocache.space.maps.rows import REASONS
+    from geocache.maps.rows import REASONS
 
     others = {
         "outside the area, as guards": found.guards,

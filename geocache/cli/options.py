@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from geocache.scenario.model import Scenario
+    from geocache.scenario.scenario import Scenario
 
 ScenarioFile = Annotated[
     Path | None,

@@ -10,9 +10,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from geocache.experiments.results import Analysis, Result, to_json
-from geocache.network.study import with_policy
-from geocache.reports.files import check_folder, figure
+from geocache.experiments.results import Analysis, Result
+from geocache.outputs.files import check_folder, figure
+from geocache.outputs.strict_json import to_json
+from geocache.policies.preparation import with_policy
 from geocache.reports.saving import FILE_NAMES, save
 
 _PLAN_ROWS, _PLAN_COLUMNS = 10, 12
@@ -138,7 +139,7 @@ def print_result(result: Analysis) -> None:
 
 
 def _print_figures(result: Analysis) -> None:
-    say, policy = console().print, with_policy(result._setting, result.scenario).policy
+    say, policy = console().print, with_policy(result._world, result.scenario)
     for name, value in result.plan.items():
         if not math.isnan(value):
             label = (

@@ -37,7 +37,7 @@ def reproduce(
     """Redraw the figures and tables of the five papers."""
     from geocache.cli import output
     from geocache.cli.progress import progress_bar
-    from geocache.experiments.results import to_json
+    from geocache.outputs.strict_json import to_json
     from geocache.papers import reproduction
 
     with progress_bar("Reproducing") as progress:

@@ -38,8 +38,9 @@ def sweep(
 
     from geocache.cli import output
     from geocache.cli.progress import progress_bar
-    from geocache.experiments.results import main_metric, to_json
-    from geocache.reports import sweeping
+    from geocache.experiments.results import main_metric
+    from geocache.outputs.strict_json import to_json
+    from geocache.sweeps import sweep as sweeping
 
     try:
         with progress_bar("Sweeping") as progress:

@@ -1,19 +1,17 @@
 """Theory and the optimal plan, with no simulation."""
 
 import math
-import warnings
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geocache.errors import GeocacheWarning
+from geocache.errors import warn
 from geocache.experiments.link_theory import LinkTheory, link_theory
 from geocache.experiments.results import Analysis
-from geocache.network.study import Study, prepare
-from geocache.policies.base import NoTheoryError, Prediction
-from geocache.scenario.model import Scenario
+from geocache.policies.interface.policy import NoTheoryError, Policy, Prediction
+from geocache.policies.preparation import prepare
+from geocache.scenario.scenario import Scenario
 
 
 class Theory(NamedTuple):
@@ -25,24 +23,24 @@ class Theory(NamedTuple):
 
 def analyze(scenario: Scenario | None = None) -> Analysis:
     """What theory says of a scenario, and the policy's plan. Raises InputError on bad input."""
-    analysis = analyze_study(prepare(scenario))
+    analysis = analyze_policy(prepare(scenario))
     warn(analysis.warnings)
     return analysis
 
 
-def analyze_study(study: Study) -> Analysis:
-    setting, theory, plan = study.setting, theory_of(study), study.policy.plan()
-    coverage = setting.coverage
+def analyze_policy(policy: Policy) -> Analysis:
+    world, theory, plan = policy.world, theory_of(policy), policy.plan()
+    coverage = world.coverage
     network = {
-        "stations": setting.layout.inside,
-        "area_km2": setting.layout.area.size / 1e6,
+        "stations": world.layout.inside,
+        "area_km2": world.layout.area.size / 1e6,
         "covered": min(coverage.covered, 1.0),
         "mean_in_range": coverage.mean,
     }
     distribution = pd.Series(coverage.distribution, name="probability").rename_axis("in_range")
-    notes = setting.notes + [overload_note(link, setting.rate) for link in theory.links.unstable]
+    notes = world.notes + [overload_note(link, world.rate) for link in theory.links.unstable]
     return Analysis(
-        scenario=study.scenario,
+        scenario=policy.scenario,
         network=network,
         theory=theory.metrics,
         theory_exact=theory.exact,
@@ -50,32 +48,32 @@ def analyze_study(study: Study) -> Analysis:
         plan=plan.figures,
         plan_table=plan.table,
         coverage=distribution,
-        fit=setting.fit,
+        fit=world.fit,
         unstable=theory.links.unstable,
         warnings=notes,
-        _setting=setting,
+        _world=world,
         _by_region=plan.by_region,
         _station_delays=theory.links.by_station,
     )
 
 
-def theory_of(study: Study, saturation: bool = True) -> Theory:
+def theory_of(policy: Policy, saturation: bool = True) -> Theory:
     try:
-        prediction = study.policy.predict()
+        prediction = policy.predict()
     except NoTheoryError as reason:
         return Theory({}, False, str(reason), LinkTheory())
-    setting = study.setting
-    links = link_theory(setting, prediction, saturation)
-    if "timed" in study.policy.supports and prediction.links is None and prediction.update:
+    world = policy.world
+    links = link_theory(world, prediction, saturation)
+    if "timed" in policy.supports and prediction.links is None and prediction.update:
         links = links.without_saturation()  # the hits would change with the rate
-    parts = [prediction.method, f"coverage: {setting.coverage.method}"]
+    parts = [prediction.method, f"coverage: {world.coverage.method}"]
     if links.method:
         parts.append(f"links: {links.method}")
-    if setting.trace is not None:
+    if world.trace is not None:
         parts.append("demand: the steady state of the model fitted to the trace")
     note = "; ".join(parts)
-    exact = prediction.exact and links.exact and setting.trace is None
-    metrics = _metrics(prediction, study) | links.metrics
+    exact = prediction.exact and links.exact and world.trace is None
+    metrics = _metrics(prediction, policy) | links.metrics
     return Theory(metrics, exact, " ".join([f"{note[0].upper()}{note[1:]}.", *links.doubts]), links)
 
 
@@ -90,14 +88,8 @@ def overload_note(link: dict[str, Any], rate: float) -> str:
     )
 
 
-def warn(notes: Iterable[str]) -> None:
-    """Pass notes on to whoever called the caller."""
-    for note in notes:
-        warnings.warn(note, GeocacheWarning, stacklevel=3)
-
-
-def _metrics(prediction: Prediction, study: Study) -> dict[str, float]:
-    library, metrics = study.setting.library, {}
+def _metrics(prediction: Prediction, policy: Policy) -> dict[str, float]:
+    library, metrics = policy.world.library, {}
     if prediction.hits is not None and prediction.shares is not None:
         macro = _share(library.traffic @ (1 - prediction.shares))
         metrics = {
@@ -105,7 +97,7 @@ def _metrics(prediction: Prediction, study: Study) -> dict[str, float]:
             "macro_fraction": macro,
             "small_fraction": 1 - macro,
             "update_fraction": float(prediction.update),
-            "network_load": study.scenario.cost.load(macro, prediction.update),
+            "network_load": policy.scenario.cost.load(macro, prediction.update),
         }
     metrics["occupancy"] = round(prediction.occupancy, 9)
     if prediction.load_per_round is not None:

@@ -15,7 +15,8 @@ import pandas as pd
 from geocache.experiments.analysis import theory_of
 from geocache.experiments.estimates import estimate
 from geocache.experiments.replication import Progress, replicate
-from geocache.network.study import Study
+from geocache.policies.interface.policy import Policy
+from geocache.policies.preparation import with_capacity
 from geocache.theory.queueing import sojourn
 
 _CURVE_POINTS = {"theory": 32, "simulation": 6}
@@ -24,13 +25,13 @@ _COLUMNS = ("miss_probability", "delay", "macro_load", "small_load")
 
 
 class CapacitySearch:
-    def __init__(self, study: Study, method: str, most: int, progress: Progress | None) -> None:
-        self.study, self.method, self.most, self._progress = study, method, most, progress
+    def __init__(self, policy: Policy, method: str, most: int, progress: Progress | None) -> None:
+        self.policy, self.method, self.most, self._progress = policy, method, most, progress
         self._tried: dict[int, dict[str, float]] = {}
 
     def at(self, capacity: int, name: str) -> float:
         if capacity not in self._tried:
-            self._tried[capacity] = self._evaluate(self.study.with_capacity(capacity))
+            self._tried[capacity] = self._evaluate(with_capacity(self.policy, capacity))
             if self._progress is not None:
                 self._progress(0.9 * len(self._tried) / (len(self._tried) + 12))
         return self._tried[capacity][name]
@@ -76,21 +77,21 @@ class CapacitySearch:
         """Theory's doubts at the answer, or where it came closest to one."""
         if answer is None:
             answer = min(self._tried, key=lambda capacity: self.at(capacity, "delay"))
-        return list(theory_of(self.study.with_capacity(answer), saturation=False).links.doubts)
+        return list(theory_of(with_capacity(self.policy, answer), saturation=False).links.doubts)
 
     def curve(self) -> pd.DataFrame:
         table = pd.DataFrame.from_dict(self._tried, "index").sort_index()
-        links = self.study.scenario.links
+        links = self.policy.scenario.links
         kept = (True, links.timed, links.macro_rate is not None, links.small_rate is not None)
         return table.loc[:, list(kept)].rename_axis("capacity").reset_index()
 
-    def _evaluate(self, study: Study) -> dict[str, float]:
+    def _evaluate(self, policy: Policy) -> dict[str, float]:
         if self.method == "theory":
-            theory = theory_of(study, saturation=False)
+            theory = theory_of(policy, saturation=False)
             loads = [theory.links.loads.get(kind, 0.0) for kind in ("macro", "small")]
             values = [theory.metrics["miss_probability"], theory.metrics.get("delay", math.nan)]
             return dict(zip(_COLUMNS, values + loads, strict=True))
-        done = [replicate(study, number) for number in range(study.scenario.run.replications)]
+        done = [replicate(policy, number) for number in range(policy.scenario.run.replications)]
         values = [estimate(each.row.get(n, math.nan) for each in done).mean for n in _COLUMNS[:2]]
         for macro in (True, False):
             links = [link for each in done for link in each.links if link.is_macro == macro]
@@ -140,16 +141,16 @@ class CapacitySearch:
         return min(sorted({low, (low + high) // 2, best, high}), key=lambda c: self.at(c, "delay"))
 
     def _least_miss(self) -> tuple[str, str]:
-        setting, miss = self.study.setting, self.at(self.most, "miss_probability")
+        world, miss = self.policy.world, self.at(self.most, "miss_probability")
         reason = f"Even the largest useful cache misses {miss:.3g}"
-        could_hit = setting.independent_requests and setting.trace is None
-        spared = could_hit and miss > 1.01 - setting.coverage.covered
+        could_hit = world.independent_requests and world.trace is None
+        spared = could_hit and miss > 1.01 - world.coverage.covered
         if spared and self.at(self.most, "small_load") > 0:
             return "small links", f"{reason}, because the policy spares the small links."
         return "coverage", f"{reason}."
 
     def _slowest_link(self, capacity: int) -> tuple[str, str]:
-        links, delay = self.study.scenario.links, self.at(capacity, "delay")
+        links, delay = self.policy.scenario.links, self.at(capacity, "delay")
         macro = self.at(capacity, "miss_probability") * links.uplink_delay
         if links.macro_rate is not None:
             load = self.at(capacity, "macro_load")

@@ -5,28 +5,28 @@ from collections.abc import Mapping
 import numpy as np
 
 from geocache.experiments.estimates import Estimate
-from geocache.network.study import Study
-from geocache.policies.delivery import MULTICAST
+from geocache.policies.interface.macro_link import MULTICAST
+from geocache.policies.interface.policy import Policy
 
 _MOST_SUBFILES_LOG10 = 6
 
 
 def caveats_of(
-    study: Study, simulated: Mapping[str, Estimate], metric: str, warned: bool
+    policy: Policy, simulated: Mapping[str, Estimate], metric: str, warned: bool
 ) -> list[str]:
     """Every caveat that applies to a ranking by `metric`. Each follows the policy's name."""
-    policy, setting = study.policy, study.setting
+    world = policy.world
     charged = metric == "update_fraction" or (
-        metric == "network_load" and study.scenario.cost.update > 0
+        metric == "network_load" and policy.scenario.cost.update > 0
     )
     pieces = policy.plan().figures.get("subfiles_log10", 0) if policy.family == MULTICAST else 0
     applies = {
-        "knows the popularity": policy.knows_popularity and setting.trace is None,
-        "is planned from the whole trace": policy.knows_popularity and setting.trace is not None,
-        "is filled for free at the start": _starts_filled(study),
+        "knows the popularity": policy.knows_popularity and world.trace is None,
+        "is planned from the whole trace": policy.knows_popularity and world.trace is not None,
+        "is filled for free at the start": _starts_filled(policy),
         "pays nothing for its updates": simulated["update_fraction"].mean > 0 and not charged,
         "meets capacity only on average": policy.average_capacity,
-        "uses only a user's nearest station": policy.nearest_only and setting.coverage.overlapping,
+        "uses only a user's nearest station": policy.nearest_only and world.coverage.overlapping,
         "cuts each file into over a million pieces": pieces > _MOST_SUBFILES_LOG10,
         "overloads a link": "delay" in simulated and np.isinf(simulated["delay"].mean),
         "has a warning of its own": warned,
@@ -35,11 +35,11 @@ def caveats_of(
     return [*found, policy.caveat] if policy.caveat not in ("", *found) else found
 
 
-def _starts_filled(study: Study) -> bool:
+def _starts_filled(policy: Policy) -> bool:
     """Looked up in a model, so that it is known for a user's own policy too."""
     from geocache.network.model import CachingModel  # Mesa takes seconds to import
 
-    model = CachingModel(study)
+    model = CachingModel(policy)
     filled = model.caches.peak() > 0
     model.release()
     return filled

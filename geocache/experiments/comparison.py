@@ -4,23 +4,25 @@ import itertools
 import math
 import string
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from geocache.errors import InputError
-from geocache.experiments.analysis import theory_of, warn
+from geocache.errors import InputError, warn
+from geocache.experiments.analysis import theory_of
 from geocache.experiments.caveats import caveats_of
 from geocache.experiments.estimates import estimate
 from geocache.experiments.interval_doubts import doubts_about
 from geocache.experiments.link_doubts import link_doubts
 from geocache.experiments.replication import Progress, part_of, replicate, warmup_of
-from geocache.experiments.results import FORMAT, main_metric, strict
+from geocache.experiments.results import main_metric
 from geocache.experiments.simulation import estimates_of
-from geocache.network.study import Study, prepare_setting, with_policy
+from geocache.outputs.strict_json import FORMAT, strict
 from geocache.policies import registry
-from geocache.scenario.model import Scenario
+from geocache.policies.interface.policy import Policy
+from geocache.policies.preparation import prepare_world, require_feasible, retimed, with_policy
+from geocache.scenario.scenario import Scenario
 
 _COSTS = ("update_fraction", "peak_occupancy")
 _BETWEEN_CAVEATS = "; "
@@ -99,30 +101,30 @@ def compare(
     By default that is `load_per_round` under rounds, `delay` with links, and otherwise
     `network_load`. A key of the scenario's `[policy]` table goes to each policy that has it.
     """
-    setting = prepare_setting(scenario)
-    scenario = setting.scenario
+    world = prepare_world(scenario)
+    scenario = world.scenario
     metric = main_metric(scenario, metric)
     if metric == "small_fraction":
         raise InputError("The ranking puts the lowest first. Rank by macro_fraction instead.")
     names = list(dict.fromkeys(policies or registry.all_policies()))
     registry.require_owners(scenario.policy.options, [*names, scenario.policy.name])
     registry.resolve(registry.adapted(scenario, scenario.policy.name).policy)
-    studies, left_out, notes = {}, {}, list(setting.notes)
+    prepared, left_out, notes = {}, {}, list(world.notes)
     for name in names:
         try:
-            studies[name] = study = with_policy(setting, registry.adapted(scenario, name))
-            study.require_feasible()
+            prepared[name] = policy = with_policy(world, registry.adapted(scenario, name))
+            require_feasible(policy)
         except InputError as error:
-            studies.pop(name, None)
+            prepared.pop(name, None)
             left_out[name] = str(error)
 
-    warn(setting.notes)
-    studies, tables, rows = _on_the_same_requests(studies), [], []
-    for place, (name, study) in enumerate(studies.items()):
+    warn(world.notes)
+    prepared, tables, rows = _on_the_same_requests(prepared), [], []
+    for place, (name, policy) in enumerate(prepared.items()):
         try:
-            table, doubts = _replications(study, part_of(progress, place, len(studies)))
-            own = [note for note in study.setting.notes + doubts if note not in notes]
-            rows.append(_describe(name, study, table, metric, own))
+            table, doubts = _replications(policy, part_of(progress, place, len(prepared)))
+            own = [note for note in policy.world.notes + doubts if note not in notes]
+            rows.append(_describe(name, policy, table, metric, own))
         except InputError as error:  # some limits show only in planning
             left_out[name] = str(error)
             continue
@@ -131,35 +133,35 @@ def compare(
     if not rows:
         raise InputError("\n".join(["No policy applies.", *left_out.values()]))
     replications = pd.concat(tables, ignore_index=True)
-    warn(notes[len(setting.notes) :])
+    warn(notes[len(world.notes) :])
     ranking = _ranked(rows, replications, metric)
-    return Comparison(scenario, setting.description, metric, ranking, replications, left_out, notes)
+    return Comparison(scenario, world.description, metric, ranking, replications, left_out, notes)
 
 
-def _on_the_same_requests(studies: dict[str, Study]) -> dict[str, Study]:
+def _on_the_same_requests(prepared: dict[str, Policy]) -> dict[str, Policy]:
     """Where the measured requests depend on the warm-up, give all policies the longest."""
-    if not studies:
-        return studies
-    first = next(iter(studies.values()))
-    if first.scenario.run.warmup != "auto" or first.setting.forgets_warmup or first.setting.trace:
-        return studies
-    longest = max(map(warmup_of, studies.values()))
-    return {name: replace(study, warmup=longest) for name, study in studies.items()}
+    if not prepared:
+        return prepared
+    first = next(iter(prepared.values()))
+    if first.scenario.run.warmup != "auto" or first.world.forgets_warmup or first.world.trace:
+        return prepared
+    longest = max(map(warmup_of, prepared.values()))
+    return {name: retimed(policy, warmup_end=longest) for name, policy in prepared.items()}
 
 
-def _replications(study: Study, progress: Progress | None) -> tuple[pd.DataFrame, list[str]]:
-    count = study.scenario.run.replications
-    done = [replicate(study, number, part_of(progress, number, count)) for number in range(count)]
+def _replications(policy: Policy, progress: Progress | None) -> tuple[pd.DataFrame, list[str]]:
+    count = policy.scenario.run.replications
+    done = [replicate(policy, number, part_of(progress, number, count)) for number in range(count)]
     table = pd.DataFrame([each.row for each in done])
-    table.insert(0, "policy", study.scenario.policy.name)
-    theory = theory_of(study, saturation=False).metrics
-    return table, doubts_about([each.row for each in done], theory) + link_doubts(study, done)
+    table.insert(0, "policy", policy.scenario.policy.name)
+    theory = theory_of(policy, saturation=False).metrics
+    return table, doubts_about([each.row for each in done], theory) + link_doubts(policy, done)
 
 
 def _describe(
-    name: str, study: Study, table: pd.DataFrame, metric: str, warnings: list[str]
+    name: str, policy: Policy, table: pd.DataFrame, metric: str, warnings: list[str]
 ) -> dict[str, Any]:
-    policy, simulated = study.policy, estimates_of(table)
+    simulated = estimates_of(table)
     value, least = simulated[metric], policy.least(metric)
     doubt = "" if math.isnan(least) else policy.bound_doubt
     bound = math.nan if doubt else least
@@ -168,11 +170,11 @@ def _describe(
         "mean": value.mean,
         "ci95_low": value.ci95[0],
         "ci95_high": value.ci95[1],
-        "theory": theory_of(study, saturation=False).metrics.get(metric, math.nan),
+        "theory": theory_of(policy, saturation=False).metrics.get(metric, math.nan),
         "bound": bound,
         "bound_on": "" if math.isnan(least) else metric,
         "average_capacity": policy.average_capacity,
-        "caveat": _BETWEEN_CAVEATS.join(caveats_of(study, simulated, metric, bool(warnings))),
+        "caveat": _BETWEEN_CAVEATS.join(caveats_of(policy, simulated, metric, bool(warnings))),
         **{cost: simulated[cost].mean for cost in _COSTS},
         "bound_estimate": least if doubt else math.nan,
         "bound_doubt": doubt,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from geocache.arrays import Floats
-from geocache.network.convergence import OCCUPANCY_TOLERANCE
+from geocache.network.warmup.convergence import OCCUPANCY_TOLERANCE
 
 _MEANS = ("miss_probability", "macro_fraction", "small_fraction", "delay")
 _PERCENTILES = ("delay_p95", "delay_p99")

@@ -5,20 +5,20 @@ import math
 from geocache.experiments.analysis import theory_of
 from geocache.experiments.estimates import estimate
 from geocache.experiments.replication import Replication
-from geocache.network.delayed_hits import MOST_ON_THE_WAY
-from geocache.network.study import Study
+from geocache.network.links.delayed_hits import MOST_ON_THE_WAY
+from geocache.policies.interface.policy import Policy
 
 _RELAXATIONS = 50
 _NOTABLE_WAIT = 0.05
 """Delayed hits are mentioned if they add more than this share to the mean delay."""
 
 
-def link_doubts(study: Study, done: list[Replication]) -> list[str]:
-    return _near_saturation(study, done) + _delayed_hits(study, done)
+def link_doubts(policy: Policy, done: list[Replication]) -> list[str]:
+    return _near_saturation(policy, done) + _delayed_hits(policy, done)
 
 
-def _delayed_hits(study: Study, done: list[Replication]) -> list[str]:
-    links, rows = study.scenario.links, [each.row for each in done if each.row["requests"]]
+def _delayed_hits(policy: Policy, done: list[Replication]) -> list[str]:
+    links, rows = policy.scenario.links, [each.row for each in done if each.row["requests"]]
     if not links.misses_timed or not rows or any(each.overloaded for each in done):
         return []
     delay, wait = (
@@ -32,7 +32,7 @@ def _delayed_hits(study: Study, done: list[Replication]) -> list[str]:
         ]
     if not links.delayed_hits:
         return hidden_wait(delay, wait)
-    if hidden_wait(delay - wait, wait) and "delay" in theory_of(study, saturation=False).metrics:
+    if hidden_wait(delay - wait, wait) and "delay" in theory_of(policy, saturation=False).metrics:
         return [f"Theory ignores delayed hits, which add {wait:.3g} s to the mean delay here."]
     return []
 
@@ -46,15 +46,15 @@ def hidden_wait(delay: float, wait: float) -> list[str]:
     return [note] if wait > _NOTABLE_WAIT * delay else []
 
 
-def _near_saturation(study: Study, done: list[Replication]) -> list[str]:
+def _near_saturation(policy: Policy, done: list[Replication]) -> list[str]:
     """A queue forgets its past in about (1 + cv^2) / (1 - load)^2 service times."""
-    links, notes = study.scenario.links, []
+    links, notes = policy.scenario.links, []
     overloaded = any(each.overloaded for each in done)
-    for link in done[0].links if study.setting.trace is None and not overloaded else []:
-        rate = links.macro_rate if link.is_macro else study.setting.small_rates.min()
+    for link in done[0].links if policy.world.trace is None and not overloaded else []:
+        rate = links.macro_rate if link.is_macro else policy.world.small_rates.min()
         needed = _RELAXATIONS * (1 + links.service_cv**2) / (1 - link.load) ** 2 / (rate or 1)
-        adaptive = link.is_macro and "adaptive link" in study.policy.supports
-        if link.load > 0.8 and not adaptive and needed > study.scenario.run.duration:
+        adaptive = link.is_macro and "adaptive link" in policy.supports
+        if link.load > 0.8 and not adaptive and needed > policy.scenario.run.duration:
             notes.append(
                 f"At a load of {link.load:.3f}, {link.link} changes too slowly for this run to "
                 f"measure its delay well. Set run.duration to {needed:.2g} or more."

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from geocache.arrays import Floats, Ints
-from geocache.network.links import MACRO_LINK, Bottleneck
-from geocache.policies.base import Prediction
-from geocache.policies.cells import cell_groups
-from geocache.setting.setting import Setting
+from geocache.network.links.downlinks import MACRO_LINK, Bottleneck
+from geocache.policies.interface.cell_theory import cell_groups
+from geocache.policies.interface.policy import Prediction
 from geocache.theory.queueing import ByLink, Groups, Network, sojourn
+from geocache.world.world import World
 
 _MUCH_MERGING = 0.05
 """Where merging saves more of a link's load than this, the formulas are rough."""
@@ -41,33 +41,33 @@ class LinkTheory:
         return replace(self, metrics=metrics, unstable=unstable)
 
 
-def link_theory(setting: Setting, prediction: Prediction, saturation: bool = True) -> LinkTheory:
+def link_theory(world: World, prediction: Prediction, saturation: bool = True) -> LinkTheory:
     """`saturation` asks for the maximum stable rate too, which takes longest."""
-    links = setting.scenario.links
+    links = world.scenario.links
     if prediction.links is not None:
-        return _given(prediction.links, setting, prediction.unbounded)
+        return _given(prediction.links, world, prediction.unbounded)
     if not links.timed or prediction.shares is None:
         return LinkTheory()
-    if not prediction.whole or setting.library.sized or setting.scenario.demand.process == "rounds":
-        return _mean_load(setting, prediction)
-    poisson = setting.independent_requests or setting.trace is not None
-    own_streams = setting.scenario.demand.streams == "station" or setting.layout.inside == 1
+    if not prediction.whole or world.library.sized or world.scenario.demand.process == "rounds":
+        return _mean_load(world, prediction)
+    poisson = world.independent_requests or world.trace is not None
+    own_streams = world.scenario.demand.streams == "station" or world.layout.inside == 1
     if links.slot and not poisson and not own_streams:
         return LinkTheory(method="merging has a formula only if each cell has its own streams")
 
-    cells = prediction.cells if setting.fixed else None
+    cells = prediction.cells if world.fixed else None
     if cells is None:  # with no formula for who serves whom, the whole area is one cell
-        one, popularity = np.ones(1), setting.library.popularity[None]
+        one, popularity = np.ones(1), world.library.popularity[None]
         groups = Groups(one, one, popularity, prediction.shares[None], one * np.inf)
         group_of: Ints = np.empty(0, int)
     else:
-        groups, group_of = cell_groups(setting, cells, setting.attached_shares)
-    network = Network(groups, links, None if poisson else setting.shapes)
+        groups, group_of = cell_groups(world, cells, world.attached_shares)
+    network = Network(groups, links, None if poisson else world.shapes)
     complete = cells is not None or links.small_rate is None
-    windows, demanded = network.windows(setting.rate), network.loads(setting.rate)
+    windows, demanded = network.windows(world.rate), network.loads(world.rate)
     shortened = bool((windows.all < links.slot).any())
-    busy = network.loads(setting.rate, windows) if shortened else demanded
-    metrics, busiest = _utilization(setting, network, busy, group_of), {}
+    busy = network.loads(world.rate, windows) if shortened else demanded
+    metrics, busiest = _utilization(world, network, busy, group_of), {}
     if links.macro_rate is not None:
         busiest["macro"] = Bottleneck(MACRO_LINK, demanded.macro)
     if links.small_rate is not None and len(group_of):
@@ -79,11 +79,11 @@ def link_theory(setting: Setting, prediction: Prediction, saturation: bool = Tru
         metrics["delay"] = network.delay(busy)
     unstable = []
     if saturation and links.queued:
-        rates = dict(zip(("macro", "small"), network.saturating_rates(setting.rate), strict=True))
+        rates = dict(zip(("macro", "small"), network.saturating_rates(world.rate), strict=True))
         if complete:
             metrics["max_stable_rate"] = min(rates.values())
         unstable = [link.report(rates[kind]) for kind, link in busiest.items() if link.load >= 1]
-    doubts = _doubts(setting, prediction, network, busy) if complete or not poisson else ()
+    doubts = _doubts(world, prediction, network, busy) if complete or not poisson else ()
     exact = cells is not None and cells.independent and not links.slot and not doubts
     method = "Pollaczek-Khinchine" if poisson else "utilization under renewal demand"
     if shortened:
@@ -98,14 +98,14 @@ def link_theory(setting: Setting, prediction: Prediction, saturation: bool = Tru
 
 
 def _doubts(
-    setting: Setting, prediction: Prediction, network: Network, busy: ByLink
+    world: World, prediction: Prediction, network: Network, busy: ByLink
 ) -> tuple[str, ...]:
     links, doubts = network.links, []
     if network.shapes is not None:  # there is no formula for the delay
         twice = "Theory lets requests merge that a cache would hit, so its link load is too low."
         return (twice,) if links.slot and prediction.update and network.shapes.min() < 1 else ()
     if links.slot and busy.all.max() < 1:
-        apart = replace(network, links=links.model_copy(update={"slot": 0.0})).loads(setting.rate)
+        apart = replace(network, links=links.model_copy(update={"slot": 0.0})).loads(world.rate)
         if (busy.all < (1 - _MUCH_MERGING) * apart.all).any():
             doubts.append("So many requests merge that theory's delay can be off by a third.")
     if links.delayed_hits and prediction.update:
@@ -113,15 +113,13 @@ def _doubts(
     return tuple(doubts)
 
 
-def _utilization(
-    setting: Setting, network: Network, busy: ByLink, group_of: Ints
-) -> dict[str, float]:
+def _utilization(world: World, network: Network, busy: ByLink, group_of: Ints) -> dict[str, float]:
     """Utilization and backlog."""
     links, counted, metrics = network.links, {}, {}
     if links.macro_rate is not None:
         counted["macro"] = np.array([busy.macro])
     if links.small_rate is not None and len(group_of):
-        counted["small"] = busy.small[group_of][~setting.sites(0).guard]
+        counted["small"] = busy.small[group_of][~world.sites(0).guard]
     for kind, loads in counted.items():
         if len(loads):
             metrics[f"{kind}_utilization"] = float(loads.mean())
@@ -135,25 +133,25 @@ def _backlog(loads: Floats, service_cv: float) -> Floats:
     return np.where(loads < 1, tame * sojourn(tame, service_cv), np.inf)
 
 
-def _mean_load(setting: Setting, prediction: Prediction) -> LinkTheory:
+def _mean_load(world: World, prediction: Prediction) -> LinkTheory:
     """For parts of files or unequal sizes: the macro link's load, if nothing is merged."""
-    links, library = setting.scenario.links, setting.library
+    links, library = world.scenario.links, world.library
     if links.slot or links.macro_rate is None or prediction.shares is None:
         return LinkTheory()
-    load = float((setting.rates * library.sizes) @ (1 - prediction.shares)) / links.macro_rate
-    limit = setting.rate / load if load > 0 else math.inf
-    return _given({"macro_utilization": load, "max_stable_rate": limit}, setting)
+    load = float((world.rates * library.sizes) @ (1 - prediction.shares)) / links.macro_rate
+    limit = world.rate / load if load > 0 else math.inf
+    return _given({"macro_utilization": load, "max_stable_rate": limit}, world)
 
 
-def _given(figures: dict[str, float], setting: Setting, cause: str | None = None) -> LinkTheory:
+def _given(figures: dict[str, float], world: World, cause: str | None = None) -> LinkTheory:
     """From figures for the macro link alone."""
     metrics, unstable = dict(figures), []
     load = figures.get("macro_utilization", math.nan)
     if load >= 1 or cause:
         metrics["delay"] = math.inf
-        limit = figures.get("max_stable_rate", setting.rate / load)
+        limit = figures.get("max_stable_rate", world.rate / load)
         unstable.append(Bottleneck(MACRO_LINK, load, cause).report(limit))
-    if setting.scenario.links.small_rate is not None:
+    if world.scenario.links.small_rate is not None:
         metrics.pop("max_stable_rate", None)
     loads = {"macro": math.inf} if cause else {} if math.isnan(load) else {"macro": load}
     return LinkTheory(metrics, loads=loads, unstable=unstable)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from geocache.network.links import Bottleneck
-from geocache.network.study import Study
+from geocache.network.links.downlinks import Bottleneck
+from geocache.policies.interface.policy import Policy
 
 if TYPE_CHECKING:
     from geocache.network.model import CachingModel
@@ -34,7 +34,7 @@ class Replication:
 
 
 def replicate(
-    study: Study,
+    policy: Policy,
     number: int,
     progress: Progress | None = None,
     inspect: "Callable[[CachingModel], None] | None" = None,
@@ -43,10 +43,11 @@ def replicate(
     """`inspect` is shown the finished model before it is released."""
     from geocache.network.model import CachingModel  # Mesa takes seconds to import
 
-    model = CachingModel(study, replication=number, **classes)
+    model = CachingModel(policy, replication=number, **classes)
     run_model(model, progress)
     row = {"replication": number, "warmup": model.warmup, "settled": model.settled}
-    row |= {"head_start": model.warming.head_start, **model.warming.drift._asdict()}
+    warming = model.measurement.warming
+    row |= {"head_start": warming.head_start, **warming.drift._asdict()}
     links = [] if model.links is None else model.links.bottlenecks(model.now)
     finished = Replication(number, row | model.metrics(), links)
     if inspect is not None:
@@ -58,7 +59,7 @@ def replicate(
 def run_model(model: "CachingModel", progress: Progress | None) -> None:
     """A warm-up of unknown length counts as the longest that it can be, so that the work left
     only ever turns out less than it seemed."""
-    warming, duration, done = model.warming, model.scenario.run.duration, 0.0
+    warming, duration, done = model.measurement.warming, model.scenario.run.duration, 0.0
     share = warming.longest / (warming.longest + duration)
 
     def report(now_done: float) -> None:
@@ -77,11 +78,11 @@ def run_model(model: "CachingModel", progress: Progress | None) -> None:
     warming.report = None
 
 
-def warmup_of(study: Study) -> float:
+def warmup_of(policy: Policy) -> float:
     """The warm-up that the first replication needs."""
     from geocache.network.model import CachingModel
 
-    model = CachingModel(study)
+    model = CachingModel(policy)
     while (warmup := model.warmup) is None:
         model.step()
     model.release()

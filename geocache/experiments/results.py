@@ -1,6 +1,5 @@
 """What `analyze` and `run` return."""
 
-import json
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -11,17 +10,17 @@ import pandas as pd
 from geocache.arrays import Floats
 from geocache.errors import InputError, suggest
 from geocache.experiments.estimates import Estimate
-from geocache.experiments.regions import region_table
+from geocache.experiments.gis_tables import region_table
 from geocache.network.metrics import QUEUEING, Totals
-from geocache.network.quick_misses import require_telling_delay, why_misses_are_quick
-from geocache.scenario.model import Scenario
-from geocache.setting.setting import Setting
-from geocache.space.coverage import Regions
+from geocache.outputs.strict_json import FORMAT, strict
+from geocache.reach.lists import Regions
+from geocache.scenario.scenario import Scenario
+from geocache.theory.quick_misses import require_telling_delay, why_misses_are_quick
+from geocache.world.world import World
 
 if TYPE_CHECKING:
     import geopandas
 
-FORMAT = 1
 METRICS = (
     *("requests", "misses", "miss_probability"),
     *("macro_fraction", "small_fraction", "update_fraction", "network_load", "load_per_round"),
@@ -58,7 +57,7 @@ class Analysis:
     """For each overloaded link: `link` (its name), `load` and `max_stable_rate`."""
 
     warnings: list[str]
-    _setting: Setting = field(kw_only=True)
+    _world: World = field(kw_only=True)
     _by_region: tuple[Regions, dict[str, Floats]] | None = field(kw_only=True)
     _station_delays: Floats | None = field(default=None, kw_only=True)
 
@@ -67,12 +66,12 @@ class Analysis:
         """For a map-aware plan, each region with its stations and its miss probability."""
         if self._by_region is None or self._by_region[0].shapes is None:
             return None
-        return region_table(self._setting, *self._by_region)
+        return region_table(self._world, *self._by_region)
 
     @property
     def title(self) -> str:
         """The policy and the network, in one line."""
-        return f"{self.scenario.policy.name} on {self._setting.description}"
+        return f"{self.scenario.policy.name} on {self._world.description}"
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -122,7 +121,7 @@ class Result(Analysis):
 
     def __post_init__(self) -> None:
         if self._station_delays is not None and "delay" in self.theory:
-            asked = self._setting.attached_shares > 0
+            asked = self._world.attached_shares > 0
             self.stations["delay_theory"] = np.where(asked, self._station_delays, np.nan)
 
     @property
@@ -165,18 +164,3 @@ def main_metric(scenario: Scenario, wanted: str | None = None, *, ranking: bool 
         return "load_per_round"
     telling = scenario.links.timed and (links_swept or not why_misses_are_quick(scenario))
     return "delay" if telling else "network_load"
-
-
-def strict(value: Any) -> Any:
-    """Nested values in types that strict JSON has."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def to_json(document: dict[str, Any]) -> str:
-    return json.dumps(strict(document), indent=2, allow_nan=False)

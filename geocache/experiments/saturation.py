@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from geocache.experiments.replication import Replication, replicate
-from geocache.network.study import Study
+from geocache.policies.interface.policy import Policy
+from geocache.policies.preparation import retimed
 
 _PROBED = 4
 _OVERLOAD = 1.15
@@ -13,24 +14,24 @@ _TOLERANCE = 5e-3
 _FEWEST_REQUESTS = 30_000
 
 
-def proportional(study: Study) -> bool:
+def proportional(policy: Policy) -> bool:
     """Whether link loads are proportional to the request rate, so that one run tells."""
-    return not study.scenario.links.slot and "timed" not in study.policy.supports
+    return not policy.scenario.links.slot and "timed" not in policy.supports
 
 
-def wanted(study: Study, done: list[Replication], theory: dict[str, float]) -> bool:
+def wanted(policy: Policy, done: list[Replication], theory: dict[str, float]) -> bool:
     """The search costs about two replications, which a lone one is spared if theory can answer."""
     overloaded = any(each.overloaded for each in done)
-    affordable = len(done) > 1 or proportional(study)
-    return study.scenario.links.queued and (
+    affordable = len(done) > 1 or proportional(policy)
+    return policy.scenario.links.queued and (
         affordable or overloaded or "max_stable_rate" not in theory
     )
 
 
-def saturating_rates(study: Study, done: list[Replication], **classes: Any) -> list[float]:
+def saturating_rates(policy: Policy, done: list[Replication], **classes: Any) -> list[float]:
     """For each replication, the rate at which its busiest link would have a load of 1."""
-    if "adaptive link" in study.policy.supports:
-        rates = [study.setting.rate * _overload(study, each, classes) for each in done[:_PROBED]]
+    if "adaptive link" in policy.supports:
+        rates = [policy.world.rate * _overload(policy, each, classes) for each in done[:_PROBED]]
         return rates + [math.nan] * (len(done) - len(rates))
     if any(link.unbounded for each in done for link in each.links):
         return [0.0] * len(done)
@@ -38,13 +39,13 @@ def saturating_rates(study: Study, done: list[Replication], **classes: Any) -> l
     if first.load == 0:
         return [math.inf] * len(done)
     speedup, slope = (
-        (1 / first.load, 1.0) if proportional(study) else _search(study, first, classes)
+        (1 / first.load, 1.0) if proportional(policy) else _search(policy, first, classes)
     )
-    limit = study.setting.rate * speedup
+    limit = policy.world.rate * speedup
     return [limit * (first.load / r.load) ** (1 / slope) if r.load else math.inf for r in done]
 
 
-def _search(study: Study, first: Replication, classes: dict[str, Any]) -> tuple[float, float]:
+def _search(policy: Policy, first: Replication, classes: dict[str, Any]) -> tuple[float, float]:
     """The speedup that saturates a replication, and the slope there of log load on log rate.
 
     Short runs replay the same requests faster or slower under the same plan. Only their ratio to
@@ -52,7 +53,7 @@ def _search(study: Study, first: Replication, classes: dict[str, Any]) -> tuple[
     """
 
     def short_load(speedup: float) -> float:
-        return replicate(_faster(study, first, speedup), first.number, **classes).load
+        return replicate(_faster(policy, first, speedup), first.number, **classes).load
 
     load, speedup, slope, baseline = first.load, 1.0, 1.0, short_load(1.0)
     for _ in range(_MOST_TRIES if baseline else 0):
@@ -69,7 +70,7 @@ def _search(study: Study, first: Replication, classes: dict[str, Any]) -> tuple[
     return speedup * load ** (-1 / slope), slope
 
 
-def _overload(study: Study, first: Replication, classes: dict[str, Any]) -> float:
+def _overload(policy: Policy, first: Replication, classes: dict[str, Any]) -> float:
     """The speedup that saturates a link whose load tells that only once it is overloaded."""
     speedup, load = 1.0, first.load
     if load == 0:
@@ -78,18 +79,18 @@ def _overload(study: Study, first: Replication, classes: dict[str, Any]) -> floa
         if 1 <= load <= _OVERLOAD**2:
             break
         speedup *= _OVERLOAD / load
-        load = max(replicate(_faster(study, first, speedup), first.number, **classes).load, 1e-3)
+        load = max(replicate(_faster(policy, first, speedup), first.number, **classes).load, 1e-3)
     return speedup / load
 
 
-def _faster(study: Study, first: Replication, speedup: float) -> Study:
-    run, settling = study.scenario.run, study.policy.settling()
-    duration = max(run.duration / 4, min(run.duration, _FEWEST_REQUESTS / study.setting.rate))
+def _faster(policy: Policy, first: Replication, speedup: float) -> Policy:
+    run, settling = policy.scenario.run, policy.settling()
+    duration = max(run.duration / 4, min(run.duration, _FEWEST_REQUESTS / policy.world.rate))
     warmup = first.row["warmup"] / speedup
-    if study.setting.trace is not None:
+    if policy.world.trace is not None:
         duration = run.duration
     elif settling.certain:
         warmup = settling.seconds
-    changes = {"duration": duration / speedup, "warmup": warmup, "step": run.step / speedup}
-    scenario = study.scenario.model_copy(update={"run": run.model_copy(update=changes)})
-    return Study(scenario, study.setting, study.policy, speedup)
+    return retimed(
+        policy, speedup, duration=duration / speedup, warmup=warmup, step=run.step / speedup
+    )

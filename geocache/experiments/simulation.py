@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geocache.errors import warn
 from geocache.experiments import saturation
-from geocache.experiments.analysis import analyze_study, overload_note, warn
+from geocache.experiments.analysis import analyze_policy, overload_note
 from geocache.experiments.estimates import Estimate, estimate
 from geocache.experiments.interval_doubts import doubts_about
 from geocache.experiments.link_doubts import link_doubts
@@ -16,10 +17,11 @@ from geocache.experiments.replication import Progress, Replication, part_of, rep
 from geocache.experiments.results import METRICS, Result
 from geocache.experiments.snapshots import Snapshots
 from geocache.experiments.verification import verify
-from geocache.network.links import MACRO_LINK
-from geocache.network.study import Study, prepare
-from geocache.policies import bounds
-from geocache.scenario.model import Scenario
+from geocache.network.links.downlinks import MACRO_LINK
+from geocache.policies.interface import bounds
+from geocache.policies.interface.policy import Policy
+from geocache.policies.preparation import prepare, require_feasible
+from geocache.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from geocache.network.agents import MobileUser, SmallStation
@@ -39,44 +41,44 @@ def run(
 
     `verify_coding` also carries real bytes for a sample of requests; see `Result.coding`.
     """
-    study = prepare(scenario)
-    study.require_feasible()
-    warn(study.setting.notes)
+    policy = prepare(scenario)
+    require_feasible(policy)
+    warn(policy.world.notes)
     given = {"user_class": user_class, "station_class": station_class}
     classes = {name: agent for name, agent in given.items() if agent is not None}
     coding = None
     if verify_coding:
-        coding, progress = verify(study, classes, part_of(progress, 0, 2)), part_of(progress, 1, 2)
-    result = replace(run_study(study, progress, **classes), coding=coding)
-    warn(result.warnings[len(study.setting.notes) :])
+        coding, progress = verify(policy, classes, part_of(progress, 0, 2)), part_of(progress, 1, 2)
+    result = replace(run_policy(policy, progress, **classes), coding=coding)
+    warn(result.warnings[len(policy.world.notes) :])
     return result
 
 
-def run_study(study: Study, progress: Progress | None = None, **classes: Any) -> Result:
-    analysis = analyze_study(study)
+def run_policy(policy: Policy, progress: Progress | None = None, **classes: Any) -> Result:
+    analysis = analyze_policy(policy)
     if classes:
         note = "The formulas do not cover agents of your own."
         analysis = replace(analysis, theory={}, theory_exact=False, theory_note=note, unstable=[])
         analysis = replace(analysis, plan=bounds.unproven(analysis.plan))
-    count, snapshots = study.scenario.run.replications, Snapshots()
+    count, snapshots = policy.scenario.run.replications, Snapshots()
     done = [
-        replicate(study, number, part_of(progress, number, count), snapshots.take, **classes)
+        replicate(policy, number, part_of(progress, number, count), snapshots.take, **classes)
         for number in range(count)
     ]
-    if saturation.wanted(study, done, analysis.theory):
+    if saturation.wanted(policy, done, analysis.theory):
         for each, rate in zip(
-            done, saturation.saturating_rates(study, done, **classes), strict=True
+            done, saturation.saturating_rates(policy, done, **classes), strict=True
         ):
             each.row["max_stable_rate"] = rate
 
     replications = pd.DataFrame([each.row for each in done])
-    simulated, unstable = estimates_of(replications), _unstable(study, done)
-    notes = [_overload_note(link, study, done) for link in unstable]
+    simulated, unstable = estimates_of(replications), _unstable(policy, done)
+    notes = [_overload_note(link, policy, done) for link in unstable]
     if analysis.unstable and not unstable:
         notes.append(f"Theory overloads {analysis.unstable[0]['link']}; the simulation does not.")
-    notes += doubts_about([each.row for each in done], analysis.theory) + link_doubts(study, done)
+    notes += doubts_about([each.row for each in done], analysis.theory) + link_doubts(policy, done)
     return Result(
-        **vars(replace(analysis, warnings=study.setting.notes + notes, unstable=unstable)),
+        **vars(replace(analysis, warnings=policy.world.notes + notes, unstable=unstable)),
         simulated=simulated,
         replications=replications,
         steps=pd.concat(snapshots.steps, ignore_index=True),
@@ -93,7 +95,7 @@ def estimates_of(replications: Mapping[str, Any] | pd.DataFrame) -> dict[str, Es
     }
 
 
-def _unstable(study: Study, done: list[Replication]) -> list[dict[str, Any]]:
+def _unstable(policy: Policy, done: list[Replication]) -> list[dict[str, Any]]:
     """The macro link and the busiest small link, if any replication overloaded them."""
     found = []
     for macro in (True, False):
@@ -101,16 +103,16 @@ def _unstable(study: Study, done: list[Replication]) -> list[dict[str, Any]]:
         worst = max(links, key=lambda link: (bool(link.unbounded), link.load), default=None)
         if worst and (worst.load >= 1 or worst.unbounded):
             load = estimate(link.load for link in links).mean
-            limit = study.setting.rate / load if load else math.inf
+            limit = policy.world.rate / load if load else math.inf
             if load >= estimate(each.load for each in done).mean:  # the first to saturate
                 limit = estimate(each.row.get("max_stable_rate", math.nan) for each in done).mean
             found.append(worst._replace(load=load).report(limit))
     return found
 
 
-def _overload_note(link: dict[str, Any], study: Study, done: list[Replication]) -> str:
+def _overload_note(link: dict[str, Any], policy: Policy, done: list[Replication]) -> str:
     if link["load"] >= 1 or "cause" in link:
-        return overload_note(link, study.setting.rate)
+        return overload_note(link, policy.world.rate)
     macro = link["link"] == MACRO_LINK
     loads = [other.load for each in done for other in each.links if other.is_macro == macro]
     return (

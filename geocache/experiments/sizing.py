@@ -6,16 +6,18 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from geocache.errors import InputError, suggest
-from geocache.experiments.analysis import theory_of, warn
+from geocache.errors import InputError, suggest, warn
+from geocache.experiments.analysis import theory_of
 from geocache.experiments.capacity_search import CapacitySearch
 from geocache.experiments.replication import Progress
-from geocache.experiments.results import FORMAT, Result, strict
-from geocache.experiments.simulation import run_study
-from geocache.network.quick_misses import require_telling_delay
-from geocache.network.study import Study, prepare
-from geocache.scenario.model import Scenario
+from geocache.experiments.results import Result
+from geocache.experiments.simulation import run_policy
+from geocache.outputs.strict_json import FORMAT, strict
+from geocache.policies.interface.policy import Policy
+from geocache.policies.preparation import prepare, with_capacity
+from geocache.scenario.scenario import Scenario
 from geocache.scenario.values import SECONDS, argument, number, optional
+from geocache.theory.quick_misses import require_telling_delay
 
 Method = Literal["auto", "theory", "simulation"]
 _METHODS = ("auto", "theory", "simulation")
@@ -73,43 +75,45 @@ def size(
     """
     delay = argument("--max-delay", max_delay, optional(number(SECONDS, least=1e-9)))
     miss = argument("--max-miss", max_miss, optional(number(most=1)))
-    study = prepare(scenario)
-    links = study.scenario.links
+    policy = prepare(scenario)
+    links = policy.scenario.links
     if delay is not None and not links.timed:
         raise InputError("--max-delay needs links. Set links.macro_rate.")
     if delay is not None:
-        require_telling_delay(study.scenario, "--max-delay would mislead.")
+        require_telling_delay(policy.scenario, "--max-delay would mislead.")
     elif miss is None and links.macro_rate is None:
         raise InputError("There is nothing to size for. Give --max-miss, or set links.macro_rate.")
-    warn(study.setting.notes)
-    sizing = _size(study, delay, miss, method, progress)
-    warn(note for note in sizing.warnings if note not in study.setting.notes)
+    warn(policy.world.notes)
+    sizing = _size(policy, delay, miss, method, progress)
+    warn(note for note in sizing.warnings if note not in policy.world.notes)
     return sizing
 
 
 def _size(
-    study: Study, delay: float | None, miss: float | None, method: str, progress: Progress | None
+    policy: Policy, delay: float | None, miss: float | None, method: str, progress: Progress | None
 ) -> Sizing:
-    most = _largest_capacity(study)
-    search = CapacitySearch(study, _choose_method(study, method, delay is not None), most, progress)
+    most = _largest_capacity(policy)
+    search = CapacitySearch(
+        policy, _choose_method(policy, method, delay is not None), most, progress
+    )
     stable, capacity, limit = search.solve(delay, miss)
     search.fill_curve(capacity or (stable if search.method == "simulation" else None))
 
-    confirmation, notes, doubts = None, list(study.setting.notes), []
-    if search.method == "theory" and (delay is not None or not study.setting.independent_requests):
+    confirmation, notes, doubts = None, list(policy.world.notes), []
+    if search.method == "theory" and (delay is not None or not policy.world.independent_requests):
         doubts = search.doubts(capacity)
     if doubts and method == "auto":
-        return _size(study, delay, miss, "simulation", progress)
+        return _size(policy, delay, miss, "simulation", progress)
     notes += [f"{doubt} Search with --method simulation." for doubt in doubts]
     if capacity is not None and method != "theory":
-        sized = study.with_capacity(capacity)
-        confirmation = run_study(sized, progress and (lambda done: progress(0.9 + done / 10)))
+        sized = with_capacity(policy, capacity)
+        confirmation = run_policy(sized, progress and (lambda done: progress(0.9 + done / 10)))
         if confirmation.unstable and search.method == "theory":  # it averages over layouts
-            return _size(study, delay, miss, "simulation", progress)
+            return _size(policy, delay, miss, "simulation", progress)
         notes = confirmation.warnings + _contradictions(confirmation, delay, miss)
     limited_by, reason = limit or (None, None)
     return Sizing(
-        *(study.scenario, search.method, delay, miss, stable, capacity),
+        *(policy.scenario, search.method, delay, miss, stable, capacity),
         limited_by=limited_by,
         reason=reason,
         curve=search.curve(),
@@ -118,21 +122,21 @@ def _size(
     )
 
 
-def _largest_capacity(study: Study) -> int:
+def _largest_capacity(policy: Policy) -> int:
     """The whole library; under shot noise, a hundred lifetimes' worth of files."""
-    library = study.setting.library
-    return math.ceil(library.sizes.sum()) * (100 if study.setting.most_files > len(library) else 1)
+    library = policy.world.library
+    return math.ceil(library.sizes.sum()) * (100 if policy.world.most_files > len(library) else 1)
 
 
-def _choose_method(study: Study, method: str, timed: bool) -> str:
+def _choose_method(policy: Policy, method: str, timed: bool) -> str:
     if method not in _METHODS:
         raise InputError(f"--method: {method!r} is not an option. {suggest(method, _METHODS)}")
-    if method == "simulation" or (method == "auto" and study.setting.trace is not None):
+    if method == "simulation" or (method == "auto" and policy.world.trace is not None):
         return "simulation"
-    theory, links = theory_of(study.with_capacity(1), saturation=False), study.scenario.links
+    theory, links = theory_of(with_capacity(policy, 1), saturation=False), policy.scenario.links
     rates = {"macro": links.macro_rate, "small": links.small_rate}
     known = all(kind in theory.links.loads for kind, rate in rates.items() if rate is not None)
-    known &= "adaptive link" not in study.policy.supports or "macro_utilization" in theory.metrics
+    known &= "adaptive link" not in policy.supports or "macro_utilization" in theory.metrics
     known &= "miss_probability" in theory.metrics and (theory.links.has_delay or not timed)
     if not known and method == "theory":
         raise InputError("No formula covers this scenario. Use --method simulation.")

@@ -29,7 +29,7 @@ class Snapshots:
             self.users = _positions(model, "user", model.user_positions.copy())
             lasts = (user.last_request for user in model.users)
             self.users["last_outcome"] = [last and last.outcome for last in lasts]
-        if model.links is not None and (model.setting.fixed or not self.steps):
+        if model.links is not None and (model.world.fixed or not self.steps):
             self._delays = self._delays + _delay_sums(model)
             requests, seconds = self._delays.T
             self.stations["delay_requests"] = requests.astype(int)
@@ -49,7 +49,7 @@ def _delay_sums(model: "CachingModel") -> Floats:
     assert model.links is not None
     sums = model.links.by_station[:-1].copy()
     if (full := np.flatnonzero(model.links.small_loads(model.now) >= 1)).size:
-        if model.setting.coverage.overlapping:
+        if model.world.coverage.overlapping:
             sums[:, 1] = np.nan
         sums[full, 1] = np.inf
     if any(link.is_macro for link in model.overloaded()):
@@ -59,6 +59,6 @@ def _delay_sums(model: "CachingModel") -> Floats:
 
 def _positions(model: "CachingModel", kind: str, points: Floats) -> pd.DataFrame:
     table = pd.DataFrame({kind: range(len(points)), "x": points[:, 0], "y": points[:, 1]})
-    if (projection := model.setting.layout.projection) is not None:
+    if (projection := model.world.layout.projection) is not None:
         table[["lon", "lat"]] = projection.to_degrees(points).round(7)
     return table

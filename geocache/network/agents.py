@@ -12,7 +12,7 @@ from mesa.experimental.continuous_space import ContinuousSpaceAgent
 
 from geocache.arrays import Floats
 from geocache.network import metrics
-from geocache.policies.contents import Contents
+from geocache.policies.interface.contents import Contents
 
 if TYPE_CHECKING:
     from geocache.network.model import CachingModel
@@ -82,11 +82,11 @@ class SmallStation(NetworkAgent):
 
     @property
     def range(self) -> float:
-        return float(self.model.ranges[self.index])
+        return float(self.model.deployment.ranges[self.index])
 
     @property
     def capacity(self) -> float:
-        return float(self.model.capacities[self.index])
+        return float(self.model.deployment.capacities[self.index])
 
     @property
     def guard(self) -> bool:
@@ -140,10 +140,33 @@ class MobileUser(NetworkAgent):
     @property
     def stations_in_range(self) -> list[SmallStation]:
         """Nearest first."""
-        found = self.model.index.query(np.array([self.position])).stations
+        found = self.model.requests.finder.query(np.array([self.position])).stations
         return _Stations(self.model.stations[station] for station in found)
 
     @property
     def last_request(self) -> LastRequest | None:
         time, file, macro_share = self.model.meter.users[self.index].tolist()
         return None if np.isnan(time) else LastRequest(time, int(file), macro_share)
+
+
+class Hooks(NamedTuple):
+    """What a user's own agents override. The model calls no method that is left as it is."""
+
+    move: bool
+    pick_file: bool
+    step: list[NetworkAgent]
+
+    @classmethod
+    def of(
+        cls,
+        user_class: type[MobileUser],
+        users: list[MobileUser],
+        station_class: type[SmallStation],
+        stations: list[SmallStation],
+    ) -> "Hooks":
+        stepping = [
+            *(stations if station_class.step is not SmallStation.step else []),
+            *(users if user_class.step is not MobileUser.step else []),
+        ]
+        moves = user_class.move is not MobileUser.move
+        return cls(moves, user_class.pick_file is not MobileUser.pick_file, stepping)

@@ -7,8 +7,8 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
-from geocache.policies.caches import Batch, Outcome
-from geocache.scenario.model import Scenario
+from geocache.policies.interface.caches import Batch, Outcome
+from geocache.scenario.scenario import Scenario
 
 REQUESTS, MISSES, REQUESTED, MACRO = range(4)
 """Entries of `Meter.totals`. The last two are data, in files."""

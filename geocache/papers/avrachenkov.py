@@ -5,9 +5,10 @@ from collections.abc import Callable
 import pandas as pd
 
 from geocache.experiments.estimates import estimate
-from geocache.network.study import Study, prepare
 from geocache.papers.exhibits import Exhibit, Panel, Paper, Part, curves
 from geocache.papers.points import Point, columns
+from geocache.policies.interface.policy import Policy
+from geocache.policies.preparation import prepare
 
 _RANGE, _MISS = "stations.range", "miss_probability"
 _AXES = ("Range (m)", "Miss probability")
@@ -19,12 +20,12 @@ _DYNAMIC = {
 }
 
 
-def _holdings(study: Study) -> dict[str, float]:
+def _holdings(policy: Policy) -> dict[str, float]:
     """The plan for each file, by its rank from 1: a probability, or a number of chunks."""
-    table = study.policy.plan().table
+    table = policy.plan().table
     assert table is not None
     held = table.set_index("file")["chunks" if "chunks" in table else "probability"]
-    held = held.reindex(range(len(study.setting.library)), fill_value=0)
+    held = held.reindex(range(len(policy.world.library)), fill_value=0)
     return {str(file + 1): float(value) for file, value in held.items()}
 
 
@@ -59,7 +60,7 @@ def _constraints(points: list[Point]) -> list[Panel]:
 
 
 def _stations(points: list[Point]) -> list[Panel]:
-    sites = prepare(points[0].scenario).setting.sites(0)
+    sites = prepare(points[0].scenario).world.sites(0)
     x, y = (sites.positions - sites.positions.min(axis=0)).T
     table = pd.DataFrame({"series": "Station", "x": x, "y": y})
     return [Panel(table, "East (m)", "North (m)", kind="map", axes={"aspect": "equal"})]

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from geocache.outputs import style
 from geocache.papers.exhibits import Panel
-from geocache.viz import style
 
 _MARKERS = "os^Dv<>P"
 _DASHES = ("-", "--", "-.", ":")

@@ -9,10 +9,10 @@ import pandas as pd
 
 from geocache.arrays import Bools
 from geocache.experiments.estimates import estimate
-from geocache.network.study import Study
 from geocache.papers.exhibits import Exhibit, Panel, Paper, Part, curves, where
 from geocache.papers.points import Point, columns, formulas_and_plan, metrics
-from geocache.policies.caches import Batch
+from geocache.policies.interface.caches import Batch
+from geocache.policies.interface.policy import Policy
 
 _LOAD, _LOAD_LABEL = "load_per_round", "Files sent per round"
 _USERS, _BEST = "users.per_station", "best_uncoded"
@@ -77,40 +77,40 @@ def _table2(points: list[Point]) -> pd.DataFrame:
     )
 
 
-def _best_uncoded(study: Study) -> tuple[float, Bools]:
+def _best_uncoded(policy: Policy) -> tuple[float, Bools]:
     """The least load by (24), and its placement, for one user at each of a few stations."""
-    rows = study.setting.library.rows
+    rows = policy.world.library.rows
     assert rows is not None
     files = np.arange(rows.shape[1])
     caches = [
         np.isin(files, held)
-        for held in itertools.combinations(files, int(study.setting.capacities[0]))
+        for held in itertools.combinations(files, int(policy.world.capacities[0]))
     ]
     placements = np.array(list(itertools.product(caches, repeat=len(rows))))
     loads = (1 - (1 - rows * ~placements).prod(axis=1)).sum(axis=1)
     return float(loads.min()), placements[loads.argmin()]
 
 
-def _formulas_by_station(study: Study) -> dict[str, float]:
-    return formulas_and_plan(study) | {_BEST: _best_uncoded(study)[0]}
+def _formulas_by_station(policy: Policy) -> dict[str, float]:
+    return formulas_and_plan(policy) | {_BEST: _best_uncoded(policy)[0]}
 
 
-def _metrics_by_station(study: Study, number: int) -> dict[str, Any]:
+def _metrics_by_station(policy: Policy, number: int) -> dict[str, Any]:
     """No policy makes the best uncoded placement, so its load is counted on the same requests."""
     from geocache.network.model import CachingModel  # Mesa takes seconds to import
 
-    if study.scenario.policy.name != "most-popular":
-        return metrics(study, number)
-    held, sent = _best_uncoded(study)[1], set[tuple[float, int]]()
+    if policy.scenario.policy.name != "most-popular":
+        return metrics(policy, number)
+    held, sent = _best_uncoded(policy)[1], set[tuple[float, int]]()
 
     def count(batch: Batch, *_: Any) -> None:
         missed = ~held[batch.nearest(), batch.files]
         sent.update(zip(batch.times[missed], batch.files[missed], strict=True))
 
-    model = CachingModel(study, replication=number)
+    model = CachingModel(policy, replication=number)
     model.watchers.append(count)
     model.run_model()
-    row = model.metrics() | {_BEST: len(sent) * study.scenario.run.step / model.now}
+    row = model.metrics() | {_BEST: len(sent) * policy.scenario.run.step / model.now}
     model.release()
     return row
 

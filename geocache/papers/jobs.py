@@ -11,7 +11,7 @@ from geocache.papers.exhibits import Exhibit, Paper, Part
 from geocache.papers.own_data import OwnMap, OwnTrace
 from geocache.papers.points import Job
 from geocache.scenario.files import load_scenario
-from geocache.scenario.model import Scenario
+from geocache.scenario.scenario import Scenario
 
 QUICK_REPLICATIONS = 3
 QUICK_SHORTENING = 20

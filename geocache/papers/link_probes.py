@@ -5,19 +5,19 @@ from typing import Any
 
 from geocache.experiments.replication import replicate
 from geocache.experiments.saturation import saturating_rates
-from geocache.network.study import Study
 from geocache.papers.points import formulas_and_plan
+from geocache.policies.interface.policy import Policy
 from geocache.theory import multicast
 
 
-def with_saturation(study: Study, number: int) -> dict[str, Any]:
-    done = replicate(study, number)
-    return done.row | {"max_stable_rate": saturating_rates(study, [done])[0]}
+def with_saturation(policy: Policy, number: int) -> dict[str, Any]:
+    done = replicate(policy, number)
+    return done.row | {"max_stable_rate": saturating_rates(policy, [done])[0]}
 
 
-def overloaded_cdls(study: Study, number: int) -> dict[str, Any]:
+def overloaded_cdls(policy: Policy, number: int) -> dict[str, Any]:
     """CDLS saturates at the request rate whose misses it can deliver with every queue full."""
-    done, scenario = replicate(study, number), study.scenario
+    done, scenario = replicate(policy, number), policy.scenario
     row, link_rate = done.row, scenario.get("links.macro_rate")
     if done.load <= 1:
         return row
@@ -27,21 +27,21 @@ def overloaded_cdls(study: Study, number: int) -> dict[str, Any]:
     return row | {"files_per_packet": gain, "max_stable_rate": limit}
 
 
-def link_formulas(study: Study) -> dict[str, float]:
+def link_formulas(policy: Policy) -> dict[str, float]:
     """For CDLS, the best case of Proposition 5: every packet carries a full group."""
-    theory = formulas_and_plan(study)
+    theory = formulas_and_plan(policy)
     if bound := theory.get("rate_bound_estimate"):
-        return theory | {"max_stable_rate": bound, "macro_utilization": study.setting.rate / bound}
+        return theory | {"max_stable_rate": bound, "macro_utilization": policy.world.rate / bound}
     return theory
 
 
-def passing_delay(study: Study, number: int) -> dict[str, Any]:
+def passing_delay(policy: Policy, number: int) -> dict[str, Any]:
     """The mean delay of the requests that end after the warm-up, though it has no limit."""
     from geocache.network.model import CachingModel  # Mesa takes seconds to import
 
-    model = CachingModel(study, replication=number)
+    model = CachingModel(policy, replication=number)
     assert model.links is not None
-    while model.now < study.scenario.get("run.warmup"):
+    while model.now < policy.scenario.get("run.warmup"):
         model.step()
     ended, waited, *_ = model.links.totals()
     model.run_model()
@@ -50,9 +50,9 @@ def passing_delay(study: Study, number: int) -> dict[str, Any]:
     return {"delay": (all_waited - waited) / (all_ended - ended) if all_ended > ended else math.nan}
 
 
-def half_range(study: Study) -> dict[str, float]:
+def half_range(policy: Policy) -> dict[str, float]:
     """A PCCS request waits for the last of its round: about half the range of Lemma 2."""
-    stations = study.scenario.get("stations.count")
-    each = study.setting.rate / stations
-    rounds = round(each * study.scenario.get("run.warmup"))
+    stations = policy.scenario.get("stations.count")
+    each = policy.world.rate / stations
+    rounds = round(each * policy.scenario.get("run.warmup"))
     return {"delay": multicast.expected_range(stations, rounds, each) / 2}

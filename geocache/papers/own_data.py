@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from geocache.errors import InputError
-from geocache.network.study import prepare
 from geocache.papers.points import Job
-from geocache.scenario.model import Scenario
+from geocache.policies.preparation import prepare
+from geocache.scenario.scenario import Scenario
 
 BERLIN_DENSITY = 18.324
 STAND_INS = {
@@ -27,9 +27,9 @@ class OwnMap:
 
     @classmethod
     def read(cls, file: Path) -> "OwnMap":
-        setting = prepare(Scenario(stations={"layout": "map", "file": file})).setting
-        layout = setting.layout
-        return cls(file, layout.inside / layout.area.size * 1e6, setting.notes)
+        world = prepare(Scenario(stations={"layout": "map", "file": file})).world
+        layout = world.layout
+        return cls(file, layout.inside / layout.area.size * 1e6, world.notes)
 
     @property
     def note(self) -> str:
@@ -56,10 +56,10 @@ class OwnTrace:
     @classmethod
     def read(cls, file: Path) -> "OwnTrace":
         demand = {"process": "trace", "file": file}
-        setting = prepare(Scenario(stations={"layout": "separate"}, demand=demand)).setting
-        if setting.fit["files"] < 2:
+        world = prepare(Scenario(stations={"layout": "separate"}, demand=demand)).world
+        if world.fit["files"] < 2:
             raise InputError(f"{file} asks for only one file. Give a longer trace.")
-        return cls(file, setting.fit, setting.notes)
+        return cls(file, world.fit, world.notes)
 
     @property
     def note(self) -> str:

@@ -10,25 +10,26 @@ import pandas as pd
 from geocache.experiments.analysis import theory_of
 from geocache.experiments.estimates import Estimate, estimate
 from geocache.experiments.replication import replicate
-from geocache.network.study import Study, prepare
-from geocache.scenario.model import Scenario
+from geocache.policies.interface.policy import Policy
+from geocache.policies.preparation import prepare, require_feasible
+from geocache.scenario.scenario import Scenario
 
-Probe = Callable[[Study, int], dict[str, Any]]
+Probe = Callable[[Policy, int], dict[str, Any]]
 """Simulates the replication of this number, and returns its metrics."""
 
-Formulas = Callable[[Study], dict[str, float]]
+Formulas = Callable[[Policy], dict[str, float]]
 
 
-def metrics(study: Study, number: int) -> dict[str, Any]:
-    return replicate(study, number).row
+def metrics(policy: Policy, number: int) -> dict[str, Any]:
+    return replicate(policy, number).row
 
 
-def formulas(study: Study) -> dict[str, float]:
-    return theory_of(study, saturation=False).metrics
+def formulas(policy: Policy) -> dict[str, float]:
+    return theory_of(policy, saturation=False).metrics
 
 
-def formulas_and_plan(study: Study) -> dict[str, float]:
-    return study.policy.plan().figures | theory_of(study).metrics
+def formulas_and_plan(policy: Policy) -> dict[str, float]:
+    return policy.plan().figures | theory_of(policy).metrics
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +72,10 @@ class Job:
         return repr((scenarios, self.formulas, self.probe))
 
     def run(self) -> Point:
-        study, rows = prepare(self.scenario), []
-        theory = self.formulas(study)
+        policy, rows = prepare(self.scenario), []
+        theory = self.formulas(policy)
         if self.probe is not None:
-            study = study if self.replayed is None else prepare(self.replayed)
-            study.require_feasible()
-            rows = [self.probe(study, n) for n in range(study.scenario.run.replications)]
+            policy = policy if self.replayed is None else prepare(self.replayed)
+            require_feasible(policy)
+            rows = [self.probe(policy, n) for n in range(policy.scenario.run.replications)]
         return Point(self.scenario, theory, pd.DataFrame(rows))

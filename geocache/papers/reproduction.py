@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from geocache.errors import InputError, shorten
-from geocache.experiments.analysis import warn
+from geocache.errors import InputError, shorten, warn
 from geocache.experiments.replication import Progress
+from geocache.outputs.files import check_folder, to_csv, to_image, write_new
 from geocache.papers.catalogue import select
 from geocache.papers.exhibits import Exhibit, Panel, Paper
 from geocache.papers.jobs import Choices, jobs_of, scenario_file
@@ -16,7 +16,6 @@ from geocache.papers.own_data import STAND_INS, OwnMap, OwnTrace
 from geocache.papers.points import Job, Point
 from geocache.papers.results import Redrawn, Reproduction
 from geocache.papers.workers import finished
-from geocache.reports.files import check_folder, to_csv, to_image, write_new
 
 _QUICK = "Quick mode: few points and short runs, some in a smaller network. Not for citing."
 

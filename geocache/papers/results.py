@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from geocache.experiments.results import FORMAT, strict
+from geocache.outputs.strict_json import FORMAT, strict
 from geocache.papers import drawing
 from geocache.papers.exhibits import Panel
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 from geocache.experiments.estimates import estimate
 from geocache.experiments.sizing import size
-from geocache.network.study import Study
 from geocache.papers.exhibits import Exhibit, Panel, Paper, Part, curves
 from geocache.papers.points import Point, columns
+from geocache.policies.interface.policy import Policy
 
 _CAPACITY, _CAPACITY_LABEL = "stations.capacity", "Capacity (files)"
 _LINKS = {"macro_utilization": "Macro link load", "small_utilization": "Small link load"}
@@ -25,8 +25,8 @@ def _case(point: Point) -> str:
     return f"{_policy(point)}, {point['demand.rate']:g} requests per second"
 
 
-def _stable_capacity(study: Study) -> dict[str, float]:
-    stable = size(study.scenario, method="theory").stable_capacity
+def _stable_capacity(policy: Policy) -> dict[str, float]:
+    stable = size(policy.scenario, method="theory").stable_capacity
     return {} if stable is None else {"stable_capacity": stable}
 
 

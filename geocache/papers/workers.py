@@ -6,8 +6,8 @@ from concurrent.futures import BrokenExecutor, as_completed
 import loky
 
 from geocache.errors import InputError
-from geocache.experiments.sweep.workers import start_pool
 from geocache.papers.points import Job, Point
+from geocache.sweeps.workers import start_pool
 
 
 def finished(

@@ -18,9 +18,9 @@ from pydantic import ValidationError
 
 from geocache import policies
 from geocache.errors import InputError, shorten, suggest
-from geocache.policies.base import Policy, PolicyOptions
+from geocache.policies.interface.policy import Policy, PolicyOptions
 from geocache.scenario.messages import explain
-from geocache.scenario.model import Scenario, known_keys
+from geocache.scenario.scenario import Scenario, known_keys
 from geocache.scenario.tables import PolicyChoice
 
 PLUGIN_GROUP = "geocache.policies"
@@ -158,8 +158,8 @@ def _named(name: str) -> type[Policy]:
 
 @functools.cache
 def _import_built_in() -> None:
-    for module in pkgutil.iter_modules(policies.__path__):
-        importlib.import_module(f"{policies.__name__}.{module.name}")
+    for module in pkgutil.walk_packages(policies.__path__, f"{policies.__name__}."):
+        importlib.import_module(module.name)
 
 
 @functools.cache

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from geocache.experiments.analysis import warn
+from geocache.errors import warn
 from geocache.experiments.comparison import Comparison
-from geocache.experiments.regions import station_table
-from geocache.experiments.results import Analysis, Result, to_json
+from geocache.experiments.gis_tables import station_table
+from geocache.experiments.results import Analysis, Result
 from geocache.experiments.sizing import Sizing
-from geocache.reports.files import check_folder, to_csv, to_geojson, to_image, write_new
+from geocache.outputs.files import check_folder, to_csv, to_geojson, to_image, write_new
+from geocache.outputs.strict_json import to_json
 
 _TABLES = ("summary", "coverage", "plan", "replications", "steps", "stations", "curve", "ranking")
 FILE_NAMES = (
@@ -26,7 +27,7 @@ _GIS = "A GIS that uses GDAL reads it so, but a web map would take them for degr
 
 def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) -> None:
     """Write a result's scenario, tables and picture. Refuses a folder that holds a result."""
-    from geocache.viz.overview import plot  # Matplotlib is slow to import
+    from geocache.reports.pictures.overview import plot  # Matplotlib is slow to import
 
     check_folder(Path(folder), FILE_NAMES)
     files: dict[str, str | bytes] = {
@@ -36,14 +37,14 @@ def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) ->
         "overview.png": to_image(plot(result)),
     }
     if isinstance(result, Analysis) and result._by_region is not None:
-        files["plan.geojson"] = to_geojson(station_table(result._setting, result.plan_table))
+        files["plan.geojson"] = to_geojson(station_table(result._world, result.plan_table))
         if (regions := result.regions) is not None:
             files["regions.geojson"] = to_geojson(regions)
     write_new(Path(folder), files)
     if (
         isinstance(result, Analysis)
         and "plan.geojson" in files
-        and not result._setting.layout.projection
+        and not result._world.layout.projection
     ):
         warn([f"The GeoJSON in {folder} is in metres, as the layout has no place on Earth. {_GIS}"])
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from geocache.errors import InputError
 from geocache.inputs.text import read_text
-from geocache.scenario.model import PATH_KEYS, Scenario, paths_in, with_changes
+from geocache.scenario.scenario import PATH_KEYS, Scenario, paths_in, with_changes
 from geocache.scenario.tables import to_sweep
 
 LARGEST_FILE = 50_000_000

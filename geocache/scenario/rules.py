@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from geocache.errors import InputError
 
 if TYPE_CHECKING:
-    from geocache.scenario.model import Scenario
+    from geocache.scenario.scenario import Scenario
 
 MOST_REQUESTS = 1e12
 MOST_POINTS = 100_000

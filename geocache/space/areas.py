@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,9 @@ import shapely
 from geocache.arrays import Bools, Floats, Ints
 
 CIRCLE_SIDES = 128
+
+PointSource = Callable[[int], Floats]
+"""Gives this many points that represent where users are."""
 
 
 def circles(centres: Floats, radius: float | Floats) -> Floats:

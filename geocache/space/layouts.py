@@ -9,9 +9,7 @@ import numpy as np
 
 from geocache.arrays import Bools, Floats
 from geocache.errors import InputError
-from geocache.space import coverage
 from geocache.space.areas import Area, Cells, Disc
-from geocache.space.coverage import Coverage, PointSource
 
 if TYPE_CHECKING:
     from geocache.space.projection import Projection  # slow to import
@@ -26,7 +24,7 @@ class Sites:
     """Which stand outside the area. They serve users, but count in no cost or average."""
 
     own_ranges: Floats | None = None
-    """Each station's range, if a map gives them. `Layout.reach` is then the largest."""
+    """Each station's range, if a map gives them. `Layout.margin` is then the largest."""
 
     own_capacities: Floats | None = None
     macros: Floats | None = None
@@ -37,16 +35,16 @@ class Sites:
 
 
 class Layout(ABC):
-    """A rule that places stations of range `reach` in and around `area`."""
+    """A rule that places stations in `area`. None further out than `margin` can serve in it."""
 
     projection: "Projection | None" = None
     """Between metres and degrees, for a map that has degrees."""
     crs: str | None = None
     """The coordinate system of a map's file."""
 
-    def __init__(self, area: Area, reach: float, inside: float, count: int | None) -> None:
+    def __init__(self, area: Area, margin: float, inside: float, count: int | None) -> None:
         self.area = area
-        self.reach = reach
+        self.margin = margin
         self.inside = inside
         """The mean number of stations in the area."""
         self.count = count
@@ -58,24 +56,12 @@ class Layout(ABC):
         return self.inside / self.area.size
 
     @property
-    def poisson_mean(self) -> float:
-        """The mean number in range under a Poisson layout of this density: the papers' x."""
-        return self.density * coverage.disc_size(self.area, self.reach)
-
-    @property
     def most_drawn(self) -> float:
         """About how many points `draw` handles."""
-        return self.density * self._window(self.reach)[1] if self.count is None else self.count
-
-    def ranges(self, sites: Sites) -> Floats:
-        return np.full(len(sites), self.reach) if sites.own_ranges is None else sites.own_ranges
+        return self.density * self._window(self.margin)[1] if self.count is None else self.count
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Sites: ...
-
-    @abstractmethod
-    def coverage(self, users: Area, uneven_users: PointSource | None) -> Coverage:
-        """What a random request sees, over all draws. See `fixed_coverage` for the users."""
 
     def macro_position(self, sites: Sites) -> Floats:
         """The middle of the area, or the macro site nearest to it. It affects no result."""
@@ -98,41 +84,34 @@ class Layout(ABC):
         points = self.area.wrap(points)
         guard = ~self.area.contains(points)
         keep = ~guard
-        keep[guard] = self.area.within(points[guard], self.reach)
+        keep[guard] = self.area.within(points[guard], self.margin)
         return Sites(points[keep], guard[keep])
 
 
 class PoissonLayout(Layout):
-    def __init__(self, area: Area, reach: float, mean: float) -> None:
-        super().__init__(area, reach, mean, None)
+    def __init__(self, area: Area, margin: float, mean: float) -> None:
+        super().__init__(area, margin, mean, None)
 
     def draw(self, rng: np.random.Generator) -> Sites:
-        return self._with_guard_band(self._scatter(rng, self.density, self.reach))
-
-    def coverage(self, users: Area, uneven_users: PointSource | None) -> Coverage:
-        return coverage.poisson_coverage(self.poisson_mean)
+        return self._with_guard_band(self._scatter(rng, self.density, self.margin))
 
 
 class UniformLayout(Layout):
-    def __init__(self, area: Area, reach: float, mean: float) -> None:
-        super().__init__(area, reach, round(mean), round(mean))
+    def __init__(self, area: Area, margin: float, mean: float) -> None:
+        super().__init__(area, margin, round(mean), round(mean))
 
     def draw(self, rng: np.random.Generator) -> Sites:
         count = round(self.inside)
         return Sites(self.area.sample(rng, count), np.zeros(count, bool))
 
-    def coverage(self, users: Area, uneven_users: PointSource | None) -> Coverage:
-        points = uneven_users or users.even_points
-        return coverage.binomial_coverage(round(self.inside), self.reach, self.area, points)
-
 
 class ClusterLayout(Layout):
     """Matérn clusters: Poisson centres, each with a Poisson number of stations in a disc."""
 
-    def __init__(self, area: Area, reach: float, mean: float, size: float, radius: float) -> None:
-        super().__init__(area, reach, mean, None)
+    def __init__(self, area: Area, margin: float, mean: float, size: float, radius: float) -> None:
+        super().__init__(area, margin, mean, None)
         self.size, self.radius = size, radius
-        if area.period is not None and 2 * (reach + radius) > area.period.min():
+        if area.period is not None and 2 * (margin + radius) > area.period.min():
             raise InputError(
                 "stations.range plus stations.cluster_radius is more than half the side of the "
                 "torus, so a cluster would reach a user from both sides. Enlarge the area."
@@ -140,49 +119,34 @@ class ClusterLayout(Layout):
 
     @property
     def most_drawn(self) -> float:
-        return self.density * self._window(self.reach + self.radius)[1]
+        return self.density * self._window(self.margin + self.radius)[1]
 
     def draw(self, rng: np.random.Generator) -> Sites:
-        centres = self._scatter(rng, self.density / self.size, self.reach + self.radius)
+        centres = self._scatter(rng, self.density / self.size, self.margin + self.radius)
         centres = np.repeat(centres, rng.poisson(self.size, len(centres)), axis=0)
         return self._with_guard_band(centres + Disc(self.radius).sample(rng, len(centres)))
-
-    def coverage(self, users: Area, uneven_users: PointSource | None) -> Coverage:
-        return coverage.cluster_coverage(self.density, self.size, self.radius, self.reach)
 
 
 class FixedLayout(Layout):
     """The same stations in every replication."""
 
-    def __init__(self, area: Area, reach: float, sites: Sites) -> None:
-        super().__init__(area, reach, int((~sites.guard).sum()), len(sites))
+    def __init__(self, area: Area, margin: float, sites: Sites) -> None:
+        super().__init__(area, margin, int((~sites.guard).sum()), len(sites))
         self.sites = sites
 
     def draw(self, rng: np.random.Generator) -> Sites:
         return self.sites
 
-    def coverage(self, users: Area, uneven_users: PointSource | None) -> Coverage:
-        ranges = self.ranges(self.sites)
-        return coverage.fixed_coverage(self.sites.positions, ranges, users, uneven_users)
-
-    @property
-    def poisson_mean(self) -> float:
-        if self.sites.own_ranges is None:
-            return super().poisson_mean
-        return (
-            float((math.pi * self.sites.own_ranges[~self.sites.guard] ** 2).sum()) / self.area.size
-        )
-
 
 class SeparateLayout(FixedLayout):
     """Cells that do not overlap, with every user inside one."""
 
-    def __init__(self, count: int, reach: float) -> None:
-        cells = Cells(count, reach)
-        super().__init__(cells, reach, Sites(cells.centres, np.zeros(count, bool)))
+    def __init__(self, count: int, margin: float) -> None:
+        cells = Cells(count, margin)
+        super().__init__(cells, margin, Sites(cells.centres, np.zeros(count, bool)))
 
 
-def hexagonal_layout(area: Area, reach: float, mean: float) -> FixedLayout:
+def hexagonal_layout(area: Area, margin: float, mean: float) -> FixedLayout:
     """The triangular lattice whose number of stations in the area is nearest to `mean`."""
     points: Floats
     if round(mean) == 0:
@@ -195,7 +159,7 @@ def hexagonal_layout(area: Area, reach: float, mean: float) -> FixedLayout:
             scales = sorted(np.linspace(0.7, 1.3, 61), key=lambda scale: abs(scale - 1))
             tries = (_centred_lattice(area, spacing * s) for s in scales[: 61 if mean < 1e4 else 1])
             points = min(tries, key=lambda lattice: abs(len(lattice) - mean))
-    return FixedLayout(area, reach, Sites(points, np.zeros(len(points), bool)))
+    return FixedLayout(area, margin, Sites(points, np.zeros(len(points), bool)))
 
 
 def _centred_lattice(area: Area, spacing: float) -> Floats:

@@ -1,14 +1,14 @@
 """How users move. Every model starts in its steady state."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.errors import InputError
 from geocache.scenario.tables import Users
-from geocache.space.areas import Area, Torus
-from geocache.space.coverage import PointSource
+from geocache.space.areas import Area, PointSource, Torus
 
 _MOST_MOVES_PER_STEP = 100
 """A step with more turns than this leaves no trace of where users were, so they are redrawn."""
@@ -138,4 +138,8 @@ def uneven_users(area: Area, users: Users) -> PointSource | None:
     """Samples of the steady state where it is not uniform: random waypoint favours the middle."""
     if users.mobility != "random-waypoint" or isinstance(area, Torus):
         return None
-    return lambda count: RandomWaypoint(area, count, users, np.random.default_rng(0)).positions
+    return partial(_waypoint_sample, area, users)
+
+
+def _waypoint_sample(area: Area, users: Users, count: int) -> Floats:
+    return RandomWaypoint(area, count, users, np.random.default_rng(0)).positions

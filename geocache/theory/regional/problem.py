@@ -10,7 +10,7 @@ from scipy import sparse
 
 from geocache.arrays import Floats, Ints, offsets_of
 from geocache.compiling import kernel
-from geocache.space.coverage import Regions
+from geocache.reach.lists import Regions
 
 
 class Problem(NamedTuple):

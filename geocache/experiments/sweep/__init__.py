@@ -1,1 +1,0 @@
-"""Headless batches that can be stopped, resumed, extended and spread over machines."""

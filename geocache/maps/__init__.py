@@ -1,0 +1,1 @@
+"""Real maps: stations, areas and user densities from the files that people have."""

@@ -1,0 +1,135 @@
+"""Delimited text and workbooks: finding the header among title rows, or that there is none."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from geocache.errors import InputError
+from geocache.inputs.delimited import Row, Sheet, to_number
+from geocache.maps import names
+from geocache.maps.columns import Wanted, by_names, holds_position, locate
+from geocache.maps.formats.table import (
+    SAMPLE_ROWS,
+    Table,
+    check_size,
+    choose_layer,
+    matching_columns,
+    to_cell,
+)
+
+_MOST_TITLE_ROWS = 50
+
+
+def sheet_table(sheet: Sheet, wanted: Wanted, place_name: str = "line") -> Table:
+    """The rows below the header, less comments and repeats of the header."""
+    header, start = _find_header(sheet, wanted)
+    if header is not None:
+        titles, rows = sheet.rows[header].cells, sheet.rows[header + 1 :]
+        if sheet.separator:
+            rows = sheet.body(header)
+        else:
+            titles = titles + [""] * (max(len(row.cells) for row in sheet.rows) - len(titles))
+    else:
+        rows = sheet.rows[start:]
+        titles = [""] * max(len(row.cells) for row in rows[:SAMPLE_ROWS])
+        if _is_opencellid(rows[0]):
+            titles = list(names.OPENCELLID)
+    table = Table(
+        *(sheet.path, sheet.separator, [], titles, place_name),
+        header_line=None if header is None else sheet.rows[header].line,
+        opencellid={"mcc", "cell", "range"} <= {title.lower() for title in titles},
+    )
+    return with_rows(table, rows)
+
+
+def with_rows(table: Table, rows: list[Row]) -> Table:
+    """The table with these rows, less comments and repeats of the header."""
+    rows = [row for row in rows if not _is_comment(row) and row.cells != table.names]
+    for row in rows:
+        if any(row.cells[len(table.names) :]):
+            raise InputError(
+                f"{table.at(row)}: {len(row.cells)} values in {len(table.names)} columns. "
+                f"Put quotes around a value that contains {table.separator!r}."
+            )
+    return replace(table, rows=rows)
+
+
+def read_workbook(path: Path, wanted: Wanted) -> Table:
+    """The sheet that is asked for, or the only one that has coordinates."""
+    sheets = {name: Sheet(path, "", rows) for name, rows in _worksheets(path).items() if rows}
+    titles = list(sheets)
+    if wanted.layer is None and len(sheets) > 1:
+        titles = [name for name in sheets if _has_positions(sheets[name], wanted)] or titles
+    return sheet_table(sheets[choose_layer(path, titles, wanted.layer, "sheet")], wanted, "row")
+
+
+def _worksheets(path: Path) -> dict[str, list[Row]]:
+    import openpyxl
+
+    sheets: dict[str, list[Row]] = {}
+    with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+        for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()
+            sheets[sheet.title] = []
+            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                if any(cells := [to_cell(value) for value in values]):
+                    sheets[sheet.title].append(Row(line, cells))
+                    check_size(path, rows=len(sheets[sheet.title]) - 1)
+    return sheets
+
+
+def _has_positions(sheet: Sheet, wanted: Wanted) -> bool:
+    try:
+        locate(sheet_table(sheet, wanted), wanted, [])
+    except InputError:
+        return any(holds_position(cell) for row in sheet.rows[:SAMPLE_ROWS] for cell in row.cells)
+    return True
+
+
+def _find_header(sheet: Sheet, wanted: Wanted) -> tuple[int | None, int]:
+    """The index of the header, if there is one, and of the first row of data."""
+    top = sheet.rows[:_MOST_TITLE_ROWS]
+    named = [column for column in wanted.coordinates.values() if isinstance(column, str)]
+    for index, row in enumerate(top):
+        if named:
+            found = all(matching_columns(row.cells, name) for name in named)
+        else:
+            below = sheet.rows[index + 1 : index + 1 + SAMPLE_ROWS]
+            found = _names_positions(Table(sheet.path, sheet.separator, below, row.cells), wanted)
+        if found:
+            return index, index + 1
+    data = [index for index, row in enumerate(top) if _is_data(row)]
+    start = data[0] if data else 1
+    width = len(top[start].cells) if data else 0
+    for index in range(start - 1, -1, -1):
+        cells = top[index].cells
+        if len(cells) >= width and 2 * sum(map(bool, cells)) > width:
+            return index, index + 1
+    return None, start
+
+
+def _names_positions(table: Table, wanted: Wanted) -> bool:
+    if any(map(holds_position, table.names)):
+        return False
+    try:
+        return by_names(table, wanted.planar) is not None
+    except InputError:  # the names are there, and `locate` will say what is unclear about them
+        return True
+
+
+def _is_data(row: Row) -> bool:
+    numbers = sum(to_number(cell) is not None for cell in row.cells)
+    return not _is_comment(row) and (numbers > 1 or any(map(holds_position, row.cells)))
+
+
+def _is_comment(row: Row) -> bool:
+    """A row whose first cell is an id such as #12, or the error #N/A, is no comment."""
+    if not row.cells[0].startswith("#") or row.cells[0].upper().startswith("#N/A"):
+        return False
+    return not any(to_number(cell) is not None or holds_position(cell) for cell in row.cells)
+
+
+def _is_opencellid(row: Row) -> bool:
+    width = len(names.OPENCELLID)
+    fits = len(row.cells) >= width and not any(row.cells[width:])
+    return fits and row.cells[0].upper() in names.OPENCELLID_RADIOS

@@ -1,0 +1,1 @@
+"""Inspecting, cutting and fetching maps."""

@@ -1,0 +1,178 @@
+"""What a map holds: counts, area, coverage and clustering."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geocache.errors import InputError, warn
+from geocache.maps.layout import MapLayout, Survey, survey_map
+from geocache.maps.tools.cuts import corners
+from geocache.maps.tools.ripley import Ripley, ripley
+from geocache.outputs.strict_json import FORMAT, strict
+from geocache.reach.discs.discs import Discs
+from geocache.scenario.scenario import Scenario
+
+DEFAULT_RANGE = 100.0
+_VERDICTS = {
+    "clustered": "more clustered than Poisson",
+    "regular": "more regular than Poisson",
+    "poisson": "no clear difference from Poisson",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class MapInfo:
+    """`rows` is the sum of `stations`, `guards`, `macro_sites`, `merged` and all `dropped`.
+
+    What needs a projection is None for a map that is too wide for one.
+    """
+
+    file: Path
+    rows: int
+    stations: int
+    guards: int
+    """Stations outside a chosen area that reach into it."""
+
+    macro_sites: int
+    merged: int
+    dropped: dict[str, int]
+    dropped_at: dict[str, list[int]]
+    """The first 20 line or feature numbers for each reason."""
+
+    crs: str
+    center: tuple[float, float] | None
+    """Latitude and longitude of the middle of the map; None for one in local metres."""
+
+    too_wide: bool
+    range: float | None
+    """None if each station has its own."""
+
+    warnings: list[str]
+    sites: pd.DataFrame = field(repr=False)
+    """A row for each station and guard."""
+
+    _survey: Survey = field(repr=False)
+    area_km2: float | None = None
+    density_per_km2: float | None = None
+    covered: float | None = None
+    """The share of the area that has a station in range."""
+
+    mean_in_range: float | None = None
+    poisson_covered: float | None = None
+    """`covered` for a Poisson layout of the same density."""
+
+    clustering: str | None = None
+    """Clustered, regular or poisson. None for fewer than 10 stations."""
+
+    clustering_p: float | None = None
+    clustering_radius: float | None = None
+    """The distance at which the map differs most from Poisson."""
+
+    ripley: pd.DataFrame | None = field(default=None, repr=False)
+    """`radius`, `K`, `L`, and the Poisson envelope `L_low` to `L_high`, in metres."""
+
+    @property
+    def clustering_in_words(self) -> str:
+        if self.clustering is None:
+            return "not tested" if self.too_wide else "too few stations to tell"
+        scale = "" if self.clustering == "poisson" else f", most at {self.clustering_radius:,.0f} m"
+        return f"{_VERDICTS[self.clustering]}{scale} (p = {self.clustering_p:.2f})"
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = ("sites", "_survey", "ripley")
+        figures = {name: value for name, value in vars(self).items() if name not in tables}
+        curves = None if self.ripley is None else self.ripley.to_dict("list")
+        return strict({"format": FORMAT, **figures, "file": str(self.file), "ripley": curves})
+
+
+def map_info(
+    file: str | PathLike[str],
+    *,
+    range: float | str = DEFAULT_RANGE,
+    crs: str | int | None = None,
+    layer: str | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    center: Sequence[float] | str | None = None,
+    radius: float | str | None = None,
+    polygon: str | PathLike[str] | None = None,
+    seed: int = 1,
+) -> MapInfo:
+    """Describe a map as a scenario with these `stations` and `area` keys would read it."""
+    if (center is None) != (radius is None):
+        raise InputError("center and radius go together. Give both.")
+    keys = {
+        "stations.layout": "map",
+        "stations.file": Path(file),
+        "stations.range": range,
+        "stations.crs": crs,
+        "stations.layer": layer,
+        "stations.columns": columns or None,
+        "area.center": None if center is None else corners("center", center, "LAT,LON"),
+        "area.radius": radius,
+        "area.file": None if polygon is None else Path(polygon),
+    }
+    scenario = Scenario(seed=seed).updated(keys)
+    notes: list[str] = []
+    survey = survey_map(scenario.stations, scenario.area, notes)
+    sites, projection, layout = survey.sites, survey.projection, survey.layout
+    if survey.too_wide:
+        notes.append(f"{survey.too_wide} Until then it has no area, coverage or clustering.")
+    figures = {} if layout is None else _geometry(layout, np.random.default_rng(scenario.seed))
+    warn(notes)
+    return MapInfo(
+        file=Path(file),
+        rows=survey.rows,
+        stations=int((~sites.guard).sum()),
+        guards=int(sites.guard.sum()),
+        macro_sites=0 if sites.macros is None else len(sites.macros),
+        merged=survey.merged,
+        dropped=survey.dropped.counts,
+        dropped_at=survey.dropped.places,
+        crs=survey.crs,
+        center=None if projection is None else (projection.latitude, projection.longitude),
+        too_wide=layout is None,
+        range=scenario.stations.range if sites.own_ranges is None else None,
+        warnings=notes,
+        sites=_site_table(survey),
+        _survey=survey,
+        **figures,
+    )
+
+
+def _geometry(layout: MapLayout, rng: np.random.Generator) -> dict[str, Any]:
+    discs = Discs(layout, layout.area)
+    coverage, sites = discs.coverage, layout.sites
+    figures: dict[str, Any] = {
+        "area_km2": layout.area.size / 1e6,
+        "density_per_km2": layout.density * 1e6,
+        "covered": min(coverage.covered, 1.0),
+        "mean_in_range": coverage.mean,
+        "poisson_covered": -math.expm1(-discs.poisson_mean),
+    }
+    if found := ripley(sites.positions[~sites.guard], layout.area, rng):
+        figures |= {"clustering": found.verdict, "clustering_p": found.p_value}
+        figures |= {"clustering_radius": found.furthest_at, "ripley": _ripley_table(found)}
+    return figures
+
+
+def _ripley_table(found: Ripley) -> pd.DataFrame:
+    curves = {"L": found.observed, "L_low": found.low, "L_high": found.high}
+    return pd.DataFrame({"radius": found.radii, "K": math.pi * found.observed**2, **curves})
+
+
+def _site_table(survey: Survey) -> pd.DataFrame:
+    sites = survey.sites
+    columns: dict[str, Any] = {}
+    if survey.projection is not None:
+        east, north = survey.projection.to_degrees(sites.positions).round(9).T
+        columns |= {"lat": north, "lon": east}
+    if survey.layout is not None:
+        columns |= {"x": sites.positions[:, 0], "y": sites.positions[:, 1]}
+    columns |= {"range": sites.own_ranges, "capacity": sites.own_capacities, "guard": sites.guard}
+    return pd.DataFrame({name: values for name, values in columns.items() if values is not None})

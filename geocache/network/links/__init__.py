@@ -1,0 +1,1 @@
+"""The queues between stations and users."""

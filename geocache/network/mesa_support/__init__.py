@@ -1,0 +1,1 @@
+"""Making arrays under compiled kernels behave as Mesa's tools expect."""

@@ -1,0 +1,1 @@
+"""Reaching the steady state before measurement begins."""

@@ -1,0 +1,1 @@
+"""What every file and picture that geocache writes has in common."""

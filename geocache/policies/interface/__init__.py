@@ -1,0 +1,1 @@
+"""What every policy declares and provides, and what all families share."""

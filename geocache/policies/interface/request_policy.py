@@ -1,0 +1,243 @@
+"""Policies written in plain Python, one request at a time, against the agents."""
+
+import copy
+import sys
+from abc import abstractmethod
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import numpy as np
+
+from geocache.arrays import Ints
+from geocache.policies.interface.caches import (
+    HELD,
+    ROUNDING,
+    WRITTEN,
+    Batch,
+    Caches,
+    Deployment,
+    Outcome,
+    all_missed,
+    book,
+)
+from geocache.policies.interface.contents import Contents
+from geocache.policies.interface.policy import Policy
+from geocache.policies.interface.stores import Stores
+from geocache.policies.registry import all_policies
+
+
+class Cache(Mapping[int, float]):
+    """One station's cache: the share that it holds of each file, from oldest to newest."""
+
+    def __init__(self, owner: "_PlainCaches", station: int, capacity: float) -> None:
+        self.capacity = capacity
+        self._owner, self._station = owner, station
+        self._shares: OrderedDict[int, float] = OrderedDict()
+
+    def __getitem__(self, file: int) -> float:
+        return self._shares[file]
+
+    def __contains__(self, file: object) -> bool:
+        return file in self._shares
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._shares)
+
+    def __len__(self) -> int:
+        return len(self._shares)
+
+    @property
+    def oldest(self) -> int:
+        """The file that was stored or touched longest ago."""
+        return _oldest(self._shares)
+
+    def fits(self, file: int, share: float = 1.0) -> bool:
+        """Whether `store(file, share)` would keep within the capacity."""
+        held = self._owner.ledger[self._station, HELD]
+        return bool(held + self._growth(file, share) <= self.capacity + ROUNDING)
+
+    def store(self, file: int, share: float = 1.0) -> None:
+        """Hold this share of a file, as the newest. Raises ValueError if it does not fit."""
+        if not 0 < share <= 1:
+            raise ValueError(f"A share of a file is above 0 and at most 1, not {share}.")
+        if not self.fits(file, share):
+            raise ValueError(
+                f"File {file} does not fit in the cache of station {self._station}, whose "
+                f"capacity is {self.capacity:g}. Evict until cache.fits(file)."
+            )
+        growth = self._growth(file, share)
+        book(self._owner.ledger, self._station, growth, self._owner.now)
+        self._owner.ledger[self._station, WRITTEN] += max(growth, 0)
+        if growth > 0 and self._owner.stored is not None:
+            self._owner.stored.append((self._owner.request, self._station, file, self.get(file, 0)))
+        self._shares[file] = share
+        self.touch(file)
+
+    def touch(self, file: int) -> None:
+        """Make a file the newest."""
+        self._shares.move_to_end(file)
+
+    def evict(self, file: int) -> None:
+        book(self._owner.ledger, self._station, self._growth(file, 0.0), self._owner.now)
+        del self._shares[file]
+
+    def _growth(self, file: int, share: float) -> float:
+        size = float(self._owner.sizes[file]) if len(self._owner.sizes) else 1.0
+        return (share - self._shares.get(file, 0.0)) * size
+
+
+class _Snapshot(Contents):
+    """A cache as all but its policy see it. It follows only the changes made through it."""
+
+    def __init__(self, cache: Cache) -> None:
+        super().__init__(cache._shares)
+        self.capacity, self.fits, self._cache = cache.capacity, cache.fits, cache
+
+    @property
+    def oldest(self) -> int:
+        return _oldest(self)
+
+    def store(self, file: int, share: float = 1.0) -> None:
+        self._cache.store(file, share)
+        dict.pop(self, file, None)
+        dict.__setitem__(self, file, share)
+
+    def touch(self, file: int) -> None:
+        self.store(file, self._cache[file])
+
+    def evict(self, file: int) -> None:
+        self._cache.evict(file)
+        dict.pop(self, file, None)
+
+
+def _oldest(shares: Mapping[int, float]) -> int:
+    for file in shares:
+        return file
+    raise LookupError("The cache is empty, so no file is the oldest.")
+
+
+class Request:
+    """One request. Whatever is not fetched from small stations comes from the macro station."""
+
+    def __init__(self, time: float, file: int, user: Any, stations: list[Any]) -> None:
+        self.time, self.file, self.user = time, file, user
+        self.stations = list(stations)
+        """The small stations in range, nearest first."""
+        self.missing = 1.0
+        """The share of the file that the user still needs."""
+        self._in_range = stations
+        self._fetched: dict[int, float] = {}
+
+    def fetch(self, station: Any) -> float:
+        """Take what is still missing from a station's cache, and return the share that it sent.
+
+        Parts at different stations are coded, so they add up.
+        """
+        if station not in self._in_range:
+            raise ValueError("A request can fetch only from the stations in request.stations.")
+        place = self._in_range.index(station)
+        sent = self._fetched.get(place, 0.0)
+        share = max(0.0, min(station.cache.get(self.file, 0.0) - sent, self.missing))
+        self._fetched[place] = sent + share
+        self.missing = self.missing - share if self.missing - share > ROUNDING else 0.0
+        return share
+
+
+class RequestPolicy(Policy):
+    """The base of a policy in plain Python. Override `serve`, and `setup` to keep any state.
+
+    Each replication works on its own copy, which has `options`, `rng`, `stations` and
+    `popularity`.
+    """
+
+    supports: ClassVar[frozenset[str]] = frozenset(
+        {"sizes", "fractional capacity", "new files", "timed"}
+    )
+    rng: np.random.Generator
+    stations: list[Any]
+    popularity: np.ndarray
+
+    def setup(self) -> None:
+        """Called before a replication's first request. Caches may be filled here."""
+
+    @abstractmethod
+    def serve(self, request: Request) -> None:
+        """Call `request.fetch` for the stations that serve it, and update their caches."""
+
+    def start(self, deployment: Deployment) -> Caches:
+        policy = copy.copy(self)
+        policy.rng, policy.stations = deployment.rng, list(deployment.stations)
+        policy.popularity = self.library.popularity
+        return _PlainCaches(deployment, policy)
+
+    def memory(self) -> dict[str, float]:
+        return {key: 4 * size for key, size in super().memory().items()}
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Pickle cannot import the classes of a plugin file, so they go by the policy's name."""
+        if type(self).__module__ in sys.modules or type(self) not in all_policies().values():
+            return super().__reduce_ex__(protocol)
+        state = {key: value for key, value in vars(self).items() if key != "options"}
+        return _registered, (self.name, dict(self.options)), state
+
+
+def _registered(name: str, options: dict[str, Any]) -> Policy:
+    kind = all_policies()[name]
+    policy = kind.__new__(kind)
+    policy.options = kind.Options.model_construct(**options)
+    return policy
+
+
+class _PlainCaches(Caches):
+    def __init__(self, deployment: Deployment, policy: RequestPolicy) -> None:
+        super().__init__(deployment)
+        self.now, self.sizes = 0.0, policy.library.uneven_sizes
+        self._policy, self._users = policy, deployment.users
+        capacities = deployment.capacities.tolist()
+        self._caches = [Cache(self, station, size) for station, size in enumerate(capacities)]
+        self._policy_acts = False
+        self.request = 0
+        self.stored: list[tuple[int, int, int, float]] | None = None
+        """With links, this batch's stores: the request, station, file and share held before."""
+
+    def begin(self) -> None:
+        with self._acting():
+            self._policy.setup()
+        self.ledger[:, WRITTEN] = 0  # as with the placements, the first filling is free
+
+    def serve(self, batch: Batch) -> Outcome:
+        outcome = all_missed(batch)
+        agents = [self._policy.stations[station] for station in batch.stations.tolist()]
+        columns = (batch.times, batch.files, batch.users, batch.offsets[:-1], batch.offsets[1:])
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        self.stored = [] if self._policy.scenario.links.timed else None
+        with self._acting():
+            for self.request, (self.now, file, user, start, end) in enumerate(rows):
+                request = Request(self.now, file, self._users[user], agents[start:end])
+                self._policy.serve(request)
+                outcome.missing[self.request] = request.missing
+                for place, share in request._fetched.items():
+                    outcome.fetched[start + place] = share
+        return outcome
+
+    def stores(self, batch: Batch, outcome: Outcome, misses: Ints) -> Stores:
+        table = np.reshape(self.stored or [], (-1, 4))
+        requests, stations, files = table[:, :3].T.astype(np.int32)
+        kept = np.isin(requests, misses) & (files == batch.files[requests])
+        return Stores(requests[kept], stations[kept], table[kept, 3].astype(float))
+
+    def advance(self, now: float) -> None:
+        self.now = now
+
+    def contents(self, station: int) -> Mapping[int, float]:
+        return self._caches[station] if self._policy_acts else _Snapshot(self._caches[station])
+
+    @contextmanager
+    def _acting(self) -> Iterator[None]:
+        self._policy_acts = True
+        try:
+            yield
+        finally:
+            self._policy_acts = False

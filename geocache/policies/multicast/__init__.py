@@ -1,0 +1,1 @@
+"""Caches that let one coded broadcast serve several stations."""

@@ -1,0 +1,1 @@
+"""Caches that are filled by a plan."""

@@ -1,0 +1,85 @@
+"""Caches whose contents are fixed before the run."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from geocache.arrays import Floats, Ints, offsets_of
+from geocache.compiling import inline, kernel, scrambled
+from geocache.policies.interface.caches import (
+    HELD,
+    PEAK,
+    Batch,
+    Caches,
+    Deployment,
+    Outcome,
+    all_missed,
+    fetch,
+)
+
+_EMPTY = -1
+
+
+class _Tables(NamedTuple):
+    """An open-addressed hash table for each distinct set of contents."""
+
+    starts: Ints
+    shifts: Ints
+    files: Ints
+    shares: Floats
+
+
+class FixedCaches(Caches):
+    """Station `s` holds the share `holdings[rows[s], f]` of file `f`, as coded chunks that no
+    other station has."""
+
+    def __init__(self, deployment: Deployment, holdings: sparse.csr_array, rows: Ints) -> None:
+        super().__init__(deployment)
+        self._holdings, self._rows = holdings, rows
+        self.ledger[:, HELD] = self.ledger[:, PEAK] = holdings.sum(axis=1).round(9)[rows]
+        bits = np.ceil(np.log2(2 * np.diff(holdings.indptr) + 2)).astype(np.int64)
+        starts = offsets_of(1 << bits)
+        files = np.full(starts[-1], _EMPTY, np.int32)
+        self._tables = _Tables(starts, 32 - bits, files, np.zeros(starts[-1]))
+        offsets, indices = holdings.indptr.astype(np.int64), holdings.indices.astype(np.int32)
+        _fill(self._tables, offsets, indices, holdings.data)
+
+    def serve(self, batch: Batch) -> Outcome:
+        outcome = all_missed(batch)
+        _serve(self._tables, self._rows, batch, outcome)
+        return outcome
+
+    def contents(self, station: int) -> Mapping[int, float]:
+        row = self._holdings[[self._rows[station]]]
+        return dict(zip(row.indices.tolist(), row.data.tolist(), strict=True))
+
+
+@inline
+def _place(tables: _Tables, row: int, file: int) -> int:
+    """Where a file is in a row's table, or the empty place where it would go."""
+    start, size = tables.starts[row], tables.starts[row + 1] - tables.starts[row]
+    place = scrambled(file) >> tables.shifts[row]
+    while tables.files[start + place] != file and tables.files[start + place] != _EMPTY:
+        place = (place + 1) & (size - 1)
+    return start + place
+
+
+@kernel
+def _fill(tables: _Tables, offsets: Ints, files: Ints, shares: Floats) -> None:
+    for row in range(len(offsets) - 1):
+        for entry in range(offsets[row], offsets[row + 1]):
+            place = _place(tables, row, files[entry])
+            tables.files[place], tables.shares[place] = files[entry], shares[entry]
+
+
+@kernel
+def _serve(tables: _Tables, rows: Ints, batch: Batch, outcome: Outcome) -> None:
+    for request in range(len(batch.times)):
+        for entry in range(batch.offsets[request], batch.offsets[request + 1]):
+            place = _place(tables, rows[batch.stations[entry]], batch.files[request])
+            if tables.files[place] != _EMPTY and fetch(
+                outcome, request, entry, tables.shares[place]
+            ):
+                break

@@ -1,0 +1,87 @@
+"""From a scenario to its policy in its world, which is all that a run needs."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from geocache.errors import InputError
+from geocache.policies import registry
+from geocache.policies.interface.policy import Policy
+from geocache.scenario.scenario import Scenario
+from geocache.scenario.tables import PolicyChoice
+from geocache.theory.quick_misses import why_misses_are_quick
+from geocache.world import memory
+from geocache.world.workload import BYTES_PER_FILE
+from geocache.world.world import World
+
+_BYTES_PER_STATION = 1500
+_BYTES_PER_USER = 900
+
+
+def prepare(scenario: Scenario | None) -> Policy:
+    """Validate the policy's keys and read the scenario's files."""
+    if isinstance(scenario, Scenario):
+        registry.resolve(scenario.policy)  # before any large file is read
+    world = prepare_world(scenario)
+    return with_policy(world, world.scenario)
+
+
+def prepare_world(scenario: Scenario | None) -> World:
+    scenario = Scenario() if scenario is None else scenario
+    if not isinstance(scenario, Scenario):
+        raise TypeError(
+            f"Expected a Scenario, not {type(scenario).__name__}. Use geocache.load_scenario(path)."
+        )
+    world = World(scenario.model_copy(update={"sweep": {}}))
+    if scenario.sweep:
+        world.notes.append("The [sweep] table is not used here. `geocache sweep` runs it.")
+    if world.library.sized:
+        world.scenario._file_size = float(world.library.popularity @ world.library.sizes)
+    if why := why_misses_are_quick(world.scenario):
+        world.notes.append(why)
+    return world
+
+
+def with_policy(world: World, chosen: Scenario) -> Policy:
+    """The world under the policy and `library.chunks` of a scenario that is otherwise its own."""
+    policy, options = registry.resolve(chosen.policy)
+    choice = PolicyChoice(name=policy.name, **options.model_dump(mode="json", exclude_none=True))
+    world = world.under(
+        world.scenario.model_copy(update={"policy": choice, "library": chosen.library})
+    )
+    return policy(world, options)
+
+
+def with_capacity(policy: Policy, capacity: int) -> Policy:
+    stations = policy.scenario.stations.model_copy(update={"capacity": float(capacity)})
+    world = policy.world.under(policy.scenario.model_copy(update={"stations": stations}))
+    world.sort_into_kinds(np.array([float(capacity)]))
+    try:
+        return type(policy)(world, policy.options)
+    except InputError as error:
+        raise InputError(f"Trying a capacity of {capacity:,}: {error}") from None
+
+
+def retimed(
+    policy: Policy, speedup: float = 1.0, warmup_end: float | None = None, **run: Any
+) -> Policy:
+    """The same plan with other keys of `[run]`. See `World` for the other two."""
+    other, changed = copy.copy(policy), policy.scenario.run.model_copy(update=run)
+    other.scenario = policy.scenario.model_copy(update={"run": changed})
+    other.world = policy.world.under(other.scenario)
+    other.world.speedup, other.world.warmup_end = speedup, warmup_end
+    return other
+
+
+def require_feasible(policy: Policy) -> None:
+    """Raise InputError if a replication would not fit in memory, or never end."""
+    world, settling = policy.world, policy.settling()
+    needs = {
+        "the number of stations": _BYTES_PER_STATION * world.layout.most_drawn,
+        "the number of users": _BYTES_PER_USER * world.user_count,
+        "the number of files": BYTES_PER_FILE * len(world.library),
+    }
+    memory.require(needs | policy.memory())
+    if policy.scenario.run.warmup == "auto" and settling.certain and world.trace is None:
+        policy.scenario.updated({"run.warmup": settling.seconds})  # checks the limits on length

@@ -1,0 +1,1 @@
+"""Caches that store on a miss and evict by a rule."""

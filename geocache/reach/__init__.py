@@ -1,0 +1,1 @@
+"""Which stations can serve a request."""

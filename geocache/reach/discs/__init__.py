@@ -1,0 +1,1 @@
+"""A station serves the users within its range."""

@@ -1,0 +1,103 @@
+"""What a kind of reach provides. Only `description`, `finder` and `ranges` must be written."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from geocache.arrays import Floats
+from geocache.reach.lists import Coverage, InRange, Regions
+from geocache.scenario.scenario import Scenario
+from geocache.space.areas import Area, PointSource
+from geocache.space.layouts import FixedLayout, Layout, Sites
+
+MOST_IN_RANGE = 20_000
+_MOST_SAMPLE_POINTS, _MOST_SAMPLE_PAIRS = 1 << 20, 1 << 24
+_SAMPLE_LAYOUTS = 64
+
+
+class Finder(Protocol):
+    """Makes the lists of stations for one replication's requests."""
+
+    most_in_range: int
+    """No list is longer."""
+
+    def query(self, points: Floats) -> InRange: ...
+
+
+class Reach(ABC):
+    """Users are spread as `users` draws them, unless `uneven` says where they are.
+
+    Coverage comes from a sample of them, unless a subclass knows better.
+    """
+
+    def __init__(self, layout: Layout, users: Area, uneven: PointSource | None = None) -> None:
+        self.layout, self.users, self.uneven = layout, users, uneven
+        self.user_points = uneven or users.even_points
+        self.first_choices: Floats | None = None
+        """Keeps `World.attached_shares` for all the policies that share this reach."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str: ...
+
+    @abstractmethod
+    def finder(self, sites: Sites) -> Finder: ...
+
+    @abstractmethod
+    def ranges(self, sites: Sites) -> Floats:
+        """How far each station typically serves, in metres, for pictures and tables."""
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        """What a random request sees, over all draws of the layout."""
+        if isinstance(self.layout, FixedLayout):
+            return self.coverage_of(self.layout.sites)
+        return self._over_layouts()
+
+    def coverage_of(self, sites: Sites) -> Coverage:
+        regions = self.sample(sites)
+        return Coverage.of(regions, f"integrated over {len(regions.shares):,} user positions")
+
+    def sample(self, sites: Sites, most_points: int | None = None) -> Regions:
+        finder = self.finder(sites)
+        count = min(
+            most_points or _MOST_SAMPLE_POINTS, _MOST_SAMPLE_PAIRS // (finder.most_in_range + 1)
+        )
+        points = self.user_points(count)
+        return Regions(np.full(len(points), 1 / len(points)), finder.query(points))
+
+    @property
+    def poisson_mean(self) -> float:
+        """The mean number in range under a Poisson layout of this density: the papers' x."""
+        return self.coverage.mean
+
+    @cached_property
+    def request_shares(self) -> Floats:
+        """The share of all requests that are in range of each station in the area.
+
+        For a random layout, of each of a sample of stations.
+        """
+        sites = self.layout.draw(np.random.default_rng(0))
+        regions = self.coverage.regions or self.sample(sites)
+        offsets, stations = regions.in_range
+        shares = np.repeat(regions.shares, np.diff(offsets))
+        return np.bincount(stations, shares, len(sites))[~sites.guard].astype(float)
+
+    def covered_points(
+        self, sites: Sites, finder: Finder, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, float] | None:
+        """A quick way to evenly spread users who have a station: what is left of `count` tries,
+        and the share of the area that the tries stand for. None if there is none."""
+        return None
+
+    def advice(self, scenario: Scenario) -> list[str]:
+        """What the user should hear before anything is simulated."""
+        return []
+
+    def _over_layouts(self) -> Coverage:
+        rng, each = np.random.default_rng(0), _MOST_SAMPLE_POINTS // _SAMPLE_LAYOUTS
+        draws = (self.sample(self.layout.draw(rng), each) for _ in range(_SAMPLE_LAYOUTS))
+        counts = np.concatenate([np.diff(regions.in_range.offsets) for regions in draws])
+        return Coverage(np.bincount(counts) / len(counts), f"a sample of {_SAMPLE_LAYOUTS} layouts")

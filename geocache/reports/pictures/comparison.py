@@ -1,0 +1,76 @@
+"""Policies in order of merit, beside what they pay."""
+
+import textwrap
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.markers import CARETRIGHT
+
+from geocache.experiments.comparison import Comparison
+from geocache.outputs import style
+
+_LABELS = style.LABELS | {
+    "update_fraction": "Files written per request",
+    "peak_occupancy": "Peak files in a cache",
+}
+_ROW_INCHES, _LINE_INCHES, _LETTERS_PER_INCH = 0.3, 0.19, 13
+
+
+def plot_comparison(comparison: Comparison) -> Figure:
+    ranking, costs = comparison.ranking, comparison._costs
+    width = 9 + 1.5 * len(costs)
+    notes = [f"{letter}: {caveat}" for caveat, letter in comparison._letters.items()]
+    lines = [
+        line
+        for note in notes + comparison._bound_notes
+        for line in textwrap.wrap(note, int(width * _LETTERS_PER_INCH))
+    ]
+    heights = 2 + _ROW_INCHES * len(ranking), _LINE_INCHES * (len(lines) + 0.5)
+    figure = Figure(figsize=(width, sum(heights)), layout="constrained")
+    charts, foot = figure.subfigures(2, 1, height_ratios=heights, squeeze=False)[:, 0]
+    widths = [3, *[1] * len(costs)]
+    main, *others = charts.subplots(
+        1, len(widths), width_ratios=widths, sharey=True, squeeze=False
+    )[0]
+    _draw_ranking(main, comparison)
+    for axes, cost in zip(others, costs, strict=True):
+        bars = axes.barh(ranking.index, ranking[cost], 0.6, color=style.SKY)
+        axes.bar_label(
+            bars, fmt=lambda value: f"{float(f'{value:.3g}'):g}", padding=3, fontsize="small"
+        )
+        axes.margins(x=0.35)
+        axes.tick_params(left=False)
+        style.finish(axes, _LABELS[cost], "")
+    charts.legend(loc="outside lower center", ncols=4, frameon=False)
+    foot.text(0.02, 1, "\n".join(lines), va="top", linespacing=1.3, parse_math=False)
+    figure.suptitle(f"Policies on {comparison.title}", parse_math=False)
+    return figure
+
+
+def _draw_ranking(axes: Axes, comparison: Comparison) -> None:
+    ranking = comparison.ranking
+    finite, places = ranking.replace(np.inf, np.nan), ranking.index
+    errors = np.abs([finite["mean"] - finite.ci95_low, finite.ci95_high - finite["mean"]])
+    label = "simulated, 95% interval"
+    axes.errorbar(finite["mean"], places, xerr=errors, fmt="o", color=style.BLUE, label=label)
+    for values, marker, colour, label in (
+        (finite.theory, "|", style.RED, "theory"),
+        (finite.bound, CARETRIGHT, style.GREEN, "bound"),
+        (finite.bound_estimate, "x", style.GREY, "estimate"),
+    ):
+        if values.notna().any():
+            axes.plot(
+                values, places, ls="", marker=marker, color=colour, ms=11, label=label, zorder=1.9
+            )
+    for place in places[np.isinf(ranking["mean"])]:
+        axes.text(
+            0.99, place, "unbounded", ha="right", va="center", transform=axes.get_yaxis_transform()
+        )
+    names = [
+        f"{name} ({marks})" if marks else name
+        for name, marks in zip(ranking.policy, comparison._marks, strict=True)
+    ]
+    axes.set_yticks(places, names, parse_math=False)
+    axes.set_ylim(len(ranking) - 0.4, -0.6)
+    style.finish(axes, _LABELS.get(comparison.metric, comparison.metric), "")

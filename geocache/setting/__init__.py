@@ -1,1 +1,0 @@
-"""What all replications of a study share, whatever the policy."""

@@ -1,0 +1,139 @@
+"""The points of a sweep, validated, and what makes two sweeps the same study."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from geocache.errors import InputError
+from geocache.policies import registry
+from geocache.policies.interface.policy import Policy
+from geocache.policies.preparation import prepare, require_feasible
+from geocache.scenario.scenario import Scenario, paths_in, plain, with_changes
+from geocache.sweeps.parcels import Parcel, pack
+
+
+@dataclass(frozen=True)
+class Point:
+    labels: dict[str, Any]
+    """The swept keys' values, as they go in a table. None where the policy has no such key."""
+
+    scenario: Scenario
+    key: str
+    """The same wherever the point's files lie, and however many replications it has."""
+
+    notes: list[str]
+    parcel: Parcel
+    inputs: dict[str, str]
+    """By scenario key, the hash of each input file."""
+
+
+class Inputs:
+    """A study's files and policies, as they were when the sweep began."""
+
+    def __init__(self) -> None:
+        self.hashes: dict[Path, str] = {}
+        self.parcels: dict[str, Parcel] = {}
+
+    def parcel(self, policy: type[Policy]) -> Parcel:
+        if policy.name not in self.parcels:
+            self.parcels[policy.name] = pack(policy)
+        return self.parcels[policy.name]
+
+    def of(self, path: Path) -> str:
+        """One SHA-256 hash for a file and the other parts of a shapefile."""
+        for part in parts_of(path):
+            if part not in self.hashes:
+                with part.open("rb") as stream:
+                    self.hashes[part] = hashlib.file_digest(stream, "sha256").hexdigest()
+        return "+".join(self.hashes[part] for part in parts_of(path))
+
+    def by_key(self, keys: dict[str, Any]) -> dict[str, str]:
+        return {key: self.of(path) for key, path in paths_in(keys).items()}
+
+    def fingerprint(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """A scenario's keys without its replications, and with hashes in place of paths."""
+        changes = {**self.by_key(keys), "run.replications": None, "sweep": None}
+        return plain(with_changes(keys, changes))
+
+
+def parts_of(path: Path) -> list[Path]:
+    from geocache.maps.formats.gis_files import SHAPEFILE_PARTS  # slow to import
+
+    if path.suffix.lower() not in SHAPEFILE_PARTS:
+        return [path]
+    beside = sorted(other for other in path.parent.iterdir() if other.stem == path.stem)
+    return [other for other in beside if other.suffix.lower() in SHAPEFILE_PARTS]
+
+
+def points_of(scenario: Scenario, inputs: Inputs) -> list[Point]:
+    """Raises InputError, naming the point, if any of them could not run."""
+    if {"run.replications", "format"} & set(scenario.sweep) or any(
+        k.startswith("sweep") for k in scenario.sweep
+    ):
+        raise InputError(
+            "sweep: run.replications, format and sweep cannot be swept. Remove the key."
+        )
+    registry.refresh_plugin_files()
+    if names := list(map(str, scenario.sweep.get("policy.name", []))):
+        registry.require_owners(scenario.policy.options, names)
+    points: dict[str, Point] = {}
+    for changes in _combinations(scenario, names):
+        try:
+            point = _point(scenario, changes, inputs)
+        except InputError as error:
+            raise InputError(
+                f"At {describe(changes)}: {error}" if changes else str(error)
+            ) from None
+        if point.key in points:
+            raise InputError(
+                f"sweep: {describe(changes)} is the same study as "
+                f"{describe(points[point.key].labels)}. Remove one."
+            )
+        points[point.key] = point
+    return list(points.values())
+
+
+def describe(labels: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in labels.items() if value is not None)
+
+
+def _combinations(scenario: Scenario, policies: list[str]) -> list[dict[str, Any]]:
+    """A key that only some of the swept policies have is None for the others, which run once."""
+    owned = [key for key in scenario.sweep if any(registry.uses(name, key) for name in policies)]
+    combinations = {}
+    for changes in scenario.sweep_points():
+        changes |= {
+            key: None for key in owned if not registry.uses(str(changes["policy.name"]), key)
+        }
+        combinations[repr(changes)] = changes
+    return list(combinations.values())
+
+
+def _point(base: Scenario, changes: dict[str, Any], inputs: Inputs) -> Point:
+    scenario = base.updated({"sweep": None})
+    if "policy.name" in changes:
+        scenario = registry.adapted(scenario, str(changes["policy.name"]))
+    policy = prepare(scenario.updated(changes))
+    require_feasible(policy)
+    keys, kind = policy.scenario.to_dict(), type(policy)
+    text = json.dumps(inputs.fingerprint(keys), sort_keys=True)
+    labels = {key: _label(policy.scenario, key, given) for key, given in changes.items()}
+    key = hashlib.sha256(text.encode()).hexdigest()[:20]
+    notes = list(policy.world.notes)
+    if path := registry.edited_module(kind):
+        notes.append(
+            f"{path} was edited after this Python imported it. The sweep runs the edited code, "
+            "but with the old defaults of the policy's keys. Reload the module, or restart Python."
+        )
+    return Point(labels, policy.scenario, key, notes, inputs.parcel(kind), inputs.by_key(keys))
+
+
+def _label(scenario: Scenario, key: str, given: Any) -> Any:
+    """A number in base units, or text."""
+    if not registry.uses(scenario.policy.name, key) and given is None:
+        return None
+    if isinstance(resolved := scenario.get(key), int | float | str | Path):
+        return plain(resolved)
+    return json.dumps(plain(given), ensure_ascii=False)

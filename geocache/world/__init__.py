@@ -1,0 +1,1 @@
+"""The stations, reach, users and demand that all policies and replications share."""

@@ -1,0 +1,77 @@
+"""What users ask for: a library, or a trace with the library that is fitted to it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from geocache.arrays import Floats
+from geocache.demand import shot_noise
+from geocache.demand.library import Library, build_library, per_file
+from geocache.demand.trace import Trace, load_trace
+from geocache.errors import InputError
+from geocache.scenario.scenario import Scenario
+from geocache.space.layouts import Layout
+from geocache.world import memory
+
+BYTES_PER_FILE = 150
+
+
+@dataclass(frozen=True)
+class Workload:
+    library: Library
+    shapes: Floats
+    """The Weibull shape of each file's gaps between requests; 1 for Poisson demand."""
+    trace: Trace | None = None
+    positions: Floats | None = None
+    """Where each request of the trace was made, if it says."""
+    fit: dict[str, float] = field(default_factory=dict)
+    """The trace's size and the parameters fitted to it."""
+
+
+def read_workload(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:
+    read = _recorded if scenario.demand.process == "trace" else _synthetic
+    return read(scenario, layout, notes)
+
+
+def _synthetic(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:
+    demand = scenario.demand
+    streams = layout.inside if demand.streams == "station" else 1
+    keys = "library.files" if streams == 1 else "library.files or stations.count"
+    memory.require({keys: BYTES_PER_FILE * scenario.library.files * streams})
+    library = build_library(scenario.library, notes)
+    if demand.process == "shot-noise":
+        each = demand.rate * demand.lifetime / len(library)
+        if not shot_noise.FEWEST_REQUESTS_PER_FILE <= each <= 1e9:
+            raise InputError(
+                f"A file would get {each:.2g} requests in its life; the limits are "
+                f"{shot_noise.FEWEST_REQUESTS_PER_FILE} and 1e9. Change demand.lifetime."
+            )
+    shape = demand.shape if demand.process == "weibull" else 1.0
+    return Workload(library, per_file("demand.shape", shape, len(library)))
+
+
+def _recorded(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:
+    trace = load_trace(scenario.demand, notes)
+    for key in ("users.count", "users.per_station"):
+        if trace.users is not None and scenario.gives(key):
+            raise InputError(f"{key} would be ignored because the trace names users. Remove it.")
+    library, fit = trace.fit()
+    shapes = np.full(len(library), np.nan_to_num(fit["shape"], nan=1))
+    positions = None if trace.degrees is None else _placed(trace.degrees, scenario, layout, notes)
+    return Workload(library, shapes, trace, positions, fit)
+
+
+def _placed(degrees: Floats, scenario: Scenario, layout: Layout, notes: list[str]) -> Floats:
+    if layout.projection is None or scenario.users.mobility != "scatter" or scenario.users.density:
+        raise InputError(
+            f"{scenario.demand.file} gives positions, which need a map in degrees and no "
+            "users.mobility or users.density. Use --map, or leave the positions out with "
+            "demand.columns = {lat = false, lon = false}."
+        )
+    positions = np.nan_to_num(layout.projection.to_metres(degrees))
+    if outside := int((~layout.area.contains(positions)).sum()):
+        notes.append(
+            f"{scenario.demand.file}: {outside:,} of {len(positions):,} requests come from "
+            "outside the area. They count like the others."
+        )
+    return positions
