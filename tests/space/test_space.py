@@ -78,7 +78,7 @@ def test_two_discs_overlap_in_their_lens():
 def test_fixed_coverage_equals_counting(area, reach, exact, monkeypatch):
     if not exact:
         monkeypatch.setattr(coverage, "MOST_EXACT_OVERLAPS", 0)
-        monkeypatch.setattr(coverage, "_MOST_SAMPLE_POINTS", 1 << 16)
+        monkeypatch.setattr("geocache.reach.interface._MOST_SAMPLE_POINTS", 1 << 16)
     rng = np.random.default_rng(2)
     stations, points = area.sample(rng, 20), area.sample(rng, 100_000)
     found = covered_by(stations, reach, area)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import geocache
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 TOWN = ROOT / "maps" / "synthetic-town.csv"
 
 
