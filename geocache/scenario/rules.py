@@ -24,6 +24,7 @@ _USED_BY: dict[str, dict[str, tuple[str, ...]]] = {
         "stations.crs": ("map",),
         "stations.columns": ("map",),
         "stations.layer": ("map",),
+        "stations.skip_bad_rows": ("map",),
         "users.density": ("poisson", "uniform", "hexagonal", "cluster", "map"),
         "area.file": ("map",),
         "area.center": ("map",),
@@ -45,6 +46,8 @@ _USED_BY: dict[str, dict[str, tuple[str, ...]]] = {
         "demand.file": ("trace",),
         "demand.columns": ("trace",),
         "demand.time_scale": ("trace",),
+        "demand.date_order": ("trace",),
+        "demand.skip_bad_rows": ("trace",),
         "library.files": ("poisson", "weibull", "shot-noise", "rounds"),
         "library.zipf": ("poisson", "weibull", "shot-noise", "rounds"),
         "library.popularity": ("poisson", "weibull", "shot-noise", "rounds"),
@@ -85,6 +88,9 @@ def ignored_keys(scenario: "Scenario") -> dict[str, str]:
             ignored.setdefault(key, f"{other} is given, which takes its place")
     if scenario.stations.layout == "map" and scenario.area.center is None:
         ignored["area.radius"] = "a map has no area.center"
+    if scenario.users.density is None:
+        reason = "there is no users.density to read"
+        ignored |= dict.fromkeys(("users.columns", "users.skip_bad_rows"), reason)
     if not scenario.links.queued:
         reason = "no link has a queue; set links.macro_rate or links.small_rate"
         ignored |= dict.fromkeys(("links.slot", "links.service_cv"), reason)

@@ -146,6 +146,8 @@ class MapColumns(Table):
     range: Column | None = None
     capacity: Column | None = None
     macro: Column | None = None
+    order: Literal["lat-lon", "lon-lat"] | None = None
+    """The order within a `position` cell."""
 
 
 class Stations(Table):
@@ -158,6 +160,7 @@ class Stations(Table):
     crs: Annotated[str, BeforeValidator(_to_crs)] | None = None
     columns: MapColumns = MapColumns()
     layer: str | None = None
+    skip_bad_rows: StrictBool | None = None
     range: Distance = 20.0
     capacity: Annotated[float | tuple[float, ...], BeforeValidator(one_or_many(number()))] = 10.0
 
@@ -174,12 +177,21 @@ class Library(Table):
         return isinstance(self.popularity, tuple) and isinstance(self.popularity[0], tuple)
 
 
+class UserColumns(Table):
+    """The column of `users.density`: each feature's total, or its amount per unit of area."""
+
+    weight: Column | None = None
+    density: Column | None = None
+
+
 class Users(Table):
     count: PositiveCount = 100
     per_station: Annotated[int | tuple[int, ...], BeforeValidator(_to_user_counts)] | None = None
     mobility: Literal["scatter", "static", "random-waypoint", "gauss-markov"] = "scatter"
     speed: Annotated[float | tuple[float, float], BeforeValidator(_to_speed)] = 1.4
     density: FilePath | None = None
+    columns: UserColumns = UserColumns()
+    skip_bad_rows: StrictBool | None = None
     memory: PositiveSeconds = 30.0
 
     @property
@@ -200,6 +212,9 @@ class TraceColumns(Table):
     user: ColumnOrOff | None = None
     lat: ColumnOrOff | None = None
     lon: ColumnOrOff | None = None
+    date: ColumnOrOff | None = None
+    """Where the day stands apart from the time of day."""
+    size: ColumnOrOff | None = None
 
 
 class Demand(Table):
@@ -210,6 +225,8 @@ class Demand(Table):
     rate: Rate = 100.0
     file: FilePath | None = None
     columns: TraceColumns = TraceColumns()
+    date_order: Literal["day-first", "month-first"] | None = None
+    skip_bad_rows: StrictBool | None = None
     time_scale: Annotated[float, BeforeValidator(number(least=1e-12, most=1e9))] = 1.0
 
 
