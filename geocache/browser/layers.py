@@ -54,7 +54,7 @@ def stations_in_range(model: LiveModel) -> Floats:
     """On a grid over the area, south row first."""
     low, high = model.world.layout.area.bounds
     xs, ys = (low + (np.arange(_PIXELS)[:, None] + 0.5) / _PIXELS * (high - low)).T
-    rows = (model.requests.finder.query(np.c_[xs, np.full(_PIXELS, y)]) for y in ys)
+    rows = (model.finder.query(np.c_[xs, np.full(_PIXELS, y)]) for y in ys)
     return np.array([np.diff(row.offsets) for row in rows], float)
 
 

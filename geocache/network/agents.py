@@ -5,17 +5,15 @@ What an agent shows is a snapshot: it does not change as the model goes on.
 
 import copy
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from mesa.experimental.continuous_space import ContinuousSpaceAgent
 
 from geocache.arrays import Floats
 from geocache.network import metrics
+from geocache.network.state import NetworkState
 from geocache.policies.interface.contents import Contents
-
-if TYPE_CHECKING:
-    from geocache.network.model import CachingModel
 
 
 class LastRequest(NamedTuple):
@@ -37,9 +35,9 @@ class _Stations(list["SmallStation"]):
 
 
 class NetworkAgent(ContinuousSpaceAgent):
-    model: "CachingModel"
+    model: NetworkState
 
-    def __init__(self, model: "CachingModel", index: int, position: Floats) -> None:
+    def __init__(self, model: NetworkState, index: int, position: Floats) -> None:
         super().__init__(model.space, model)
         self.space.agent_positions[-1] = position  # the setter's bounds check is slow
         self.index = index
@@ -140,33 +138,10 @@ class MobileUser(NetworkAgent):
     @property
     def stations_in_range(self) -> list[SmallStation]:
         """Nearest first."""
-        found = self.model.requests.finder.query(np.array([self.position])).stations
+        found = self.model.finder.query(np.array([self.position])).stations
         return _Stations(self.model.stations[station] for station in found)
 
     @property
     def last_request(self) -> LastRequest | None:
         time, file, macro_share = self.model.meter.users[self.index].tolist()
         return None if np.isnan(time) else LastRequest(time, int(file), macro_share)
-
-
-class Hooks(NamedTuple):
-    """What a user's own agents override. The model calls no method that is left as it is."""
-
-    move: bool
-    pick_file: bool
-    step: list[NetworkAgent]
-
-    @classmethod
-    def of(
-        cls,
-        user_class: type[MobileUser],
-        users: list[MobileUser],
-        station_class: type[SmallStation],
-        stations: list[SmallStation],
-    ) -> "Hooks":
-        stepping = [
-            *(stations if station_class.step is not SmallStation.step else []),
-            *(users if user_class.step is not MobileUser.step else []),
-        ]
-        moves = user_class.move is not MobileUser.move
-        return cls(moves, user_class.pick_file is not MobileUser.pick_file, stepping)

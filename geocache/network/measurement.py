@@ -1,22 +1,20 @@
 """The part of a run that counts: from the end of the warm-up, for `run.duration`."""
 
 import math
-from typing import TYPE_CHECKING
 
 from geocache.network.metrics import QUEUEING, LinkTotals, Totals
+from geocache.network.requests import Requests
+from geocache.network.state import NetworkState
 from geocache.network.warmup.on_the_clock import Warmup
-
-if TYPE_CHECKING:
-    from geocache.network.model import CachingModel
 
 
 class Measurement:
-    def __init__(self, model: "CachingModel", warming: Warmup) -> None:
-        self._model, self.warming = model, warming
+    def __init__(self, model: NetworkState, requests: Requests, warming: Warmup) -> None:
+        self._model, self._requests, self.warming = model, requests, warming
         self.began: float | None = None
         self._start, self._backlogged = self.totals(), False
         self._separate_warmup = model.world.forgets_warmup and warming.next_check > 0
-        model.requests.start(warmup=self._separate_warmup)
+        requests.start(warmup=self._separate_warmup)
 
     @property
     def end(self) -> float:
@@ -33,7 +31,7 @@ class Measurement:
             self.began, self._start, self._backlogged = model.now, totals, bool(overloaded)
             model.caches.reset_peak()
             if self._separate_warmup:
-                model.requests.start(warmup=False)
+                self._requests.start(warmup=False)
             if model.links is not None:
                 model.links.restart(model.now)
 

@@ -1,35 +1,29 @@
 """The Mesa model. In each step users move, request, reach stations, are served and are counted."""
 
-from collections.abc import Callable
 from operator import methodcaller
 from typing import Any
 
-import numpy as np
-
-from geocache.arrays import Floats
-from geocache.network.agents import Hooks, MacroStation, MobileUser, SmallStation
-from geocache.network.links.downlinks import Bottleneck, start_links
+from geocache.network.agents import MacroStation, MobileUser, SmallStation
+from geocache.network.links.downlinks import start_links
 from geocache.network.measurement import Measurement
-from geocache.network.mesa_support.base_model import MesaModel
 from geocache.network.mesa_support.callers import Call
 from geocache.network.mesa_support.data_collector import History
-from geocache.network.mesa_support.space import Space
-from geocache.network.metrics import Meter
 from geocache.network.requests import Requests
+from geocache.network.state import NetworkState
 from geocache.network.warmup.on_the_clock import Warmup
-from geocache.policies.interface.caches import Batch, Deployment, Outcome
 from geocache.policies.interface.policy import Policy
 from geocache.scenario.scenario import Scenario
-from geocache.world.crowd import Crowd
-from geocache.world.streams import Stream
 
 
-class CachingModel(MesaModel):
+class CachingModel(NetworkState):
     """One replication of a scenario. `running` turns false when `run.duration` is measured.
 
     Public: `macro`, `stations`, `users`, `space`, `datacollector`, `scenario`, `now` (seconds),
     `warmup` (seconds, None until known), `metrics()`, and Mesa's own members.
     """
+
+    stations: list[SmallStation]
+    users: list[MobileUser]
 
     def __init__(
         self,
@@ -47,24 +41,15 @@ class CachingModel(MesaModel):
         """
         call = Call(scenario, replication, user_class, station_class, rng, kwargs).as_meant(self)
         policy = call.policy()
-        self._call, self.world = call.without_plan(), policy.world
-        super().__init__(rng=self.stream(Stream.AGENTS))
-        self.scenario, self.running, self.now = policy.scenario, True, 0.0
-
-        self.sites = self.world.sites(call.replication or 0)
-        self.crowd = Crowd(self.world, self.stream(Stream.MOBILITY))
-        self.requests = Requests(self, policy.nearest_only)
-        self.meter = Meter(len(self.sites), self.world.user_count, self.world.library.uneven_sizes)
-        self.watchers: list[Callable[[Batch, Outcome, Floats], None]] = []
-        """Each is shown every batch, its outcome and where its requests came from."""
+        super().__init__(policy.world, call.replication or 0)
+        self._call = call.without_plan()
         self._create_agents(call.user_class, call.station_class)
-
+        self.requests = Requests(self, policy.nearest_only)
         self.caches = policy.start(self.deployment)
         self.caches.begin()
         self.broadcast = policy.broadcast(self.deployment)
         self.links = start_links(policy, self.deployment, self.caches, self.stream)
-
-        self.measurement = Measurement(self, Warmup(self, policy))
+        self.measurement = Measurement(self, self.requests, Warmup(self, policy))
         self._history = History(self, call.step_limit)
         self.datacollector = self._history.collector
         self._run_until(0.0)
@@ -74,18 +59,18 @@ class CachingModel(MesaModel):
         end = (self._history.steps + 1) * self.scenario.run.step
         began = self.now
         self._move_users(end - began)
-        self.space.let_act(self.hooks.step, methodcaller("step"))
+        self.space.let_act(self.stepping, methodcaller("step"))
         self._run_until(end)
         self._history.add_step(began)
 
     def _move_users(self, seconds: float) -> None:
         if self.scenario.users.moving:
             self.crowd.advance(seconds)
-            if not self.hooks.move:
+            if not self.own_moves:
                 self.user_positions[:] = self.crowd.positions
-        elif self.hooks.move:
+        elif self.own_moves:
             self.crowd.positions = self.user_positions.copy()
-        if self.hooks.move:
+        if self.own_moves:
             self.space.let_act(self.users, methodcaller("move", seconds))
 
     def _run_until(self, end: float) -> None:
@@ -119,10 +104,6 @@ class CachingModel(MesaModel):
         """
         return self.measurement.metrics()
 
-    def overloaded(self) -> list[Bottleneck]:
-        links = [] if self.links is None else self.links.bottlenecks(self.now)
-        return [link for link in links if link.load >= 1 or link.unbounded]
-
     @property
     def warmup(self) -> float | None:
         return self.measurement.began if hasattr(self, "measurement") else None
@@ -132,28 +113,17 @@ class CachingModel(MesaModel):
         """False if the automatic warm-up gave up, or the warm-up left a backlog that drains."""
         return self.measurement.settled
 
-    @property
-    def user_positions(self) -> Floats:
-        """The users' rows of the Mesa space's own array. Ask anew each time: Mesa replaces it."""
-        return self.space.agent_positions[1 + len(self.sites) :][: len(self.users)]
-
-    def stream(self, stream: Stream, warmup: bool = False) -> np.random.Generator:
-        return stream.rng(self.world.scenario.seed, self._call.replication or 0, warmup)
-
     def _create_agents(
         self, user_class: type[MobileUser], station_class: type[SmallStation]
     ) -> None:
-        world, sites = self.world, self.sites
-        self.stations: list[SmallStation] = []
-        self.users: list[MobileUser] = []
-        rng = self.stream(Stream.POLICY)
-        self.deployment = Deployment.of(world, sites, self.stations, self.users, rng)
-        self.space = Space(world.layout, self.random, 1 + len(sites) + world.user_count)
-        self.macro = MacroStation(self, 0, world.layout.macro_position(sites))
-        self.stations += [station_class(self, *row) for row in enumerate(sites.positions)]
+        self.macro = MacroStation(self, 0, self.world.layout.macro_position(self.sites))
+        self.stations += [station_class(self, *row) for row in enumerate(self.sites.positions)]
         self.users += [user_class(self, *row) for row in enumerate(self.crowd.positions)]
         self.space.put_first([self.macro, *self.stations, *self.users])
-        self.hooks = Hooks.of(user_class, self.users, station_class, self.stations)
+        self.own_moves = user_class.move is not MobileUser.move
+        self.own_files = user_class.pick_file is not MobileUser.pick_file
+        self.stepping += self.stations if station_class.step is not SmallStation.step else []
+        self.stepping += self.users if user_class.step is not MobileUser.step else []
 
     def _repr_png_(self) -> bytes:
         """Jupyter's hook."""

@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,23 +9,20 @@ from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
 from geocache.demand.processes import Arrivals
 from geocache.errors import InputError
+from geocache.network.state import NetworkState
 from geocache.policies.interface.caches import Batch
 from geocache.reach.lists import InRange
 from geocache.world.streams import Stream
 from geocache.world.traffic import start_demand
-
-if TYPE_CHECKING:
-    from geocache.network.model import CachingModel
 
 _MOST_PER_BATCH, _MOST_PAIRS_PER_BATCH = 1 << 16, 1 << 21
 _SHOWN = 128
 
 
 class Requests:
-    def __init__(self, model: "CachingModel", nearest_only: bool) -> None:
+    def __init__(self, model: NetworkState, nearest_only: bool) -> None:
         self._model, self._nearest_only = model, nearest_only
-        self.finder = model.world.reach.finder(model.sites)
-        most = _MOST_PAIRS_PER_BATCH // (self.finder.most_in_range + 1) + 1
+        most = _MOST_PAIRS_PER_BATCH // (model.finder.most_in_range + 1) + 1
         self._batch_size = min(_MOST_PER_BATCH, most)
         self._one_each: Ints = np.zeros(1, np.int64)
 
@@ -51,7 +47,7 @@ class Requests:
         """A user who scatters is left at their last request."""
         model, users, rng = self._model, arrivals.users, self._places_rng
         crowd, positions = model.crowd, model.user_positions
-        if model.hooks.move:  # an edit in place can leave a user beyond the edge of a torus
+        if model.own_moves:  # an edit in place can leave a user beyond the edge of a torus
             points = model.world.layout.area.wrap(positions.take(users, axis=0))
         elif crowd.cells is not None:
             return self._in_cells(users, crowd.cells_of(users, rng), positions)
@@ -61,7 +57,7 @@ class Requests:
             given = arrivals.positions
             points = crowd.scatter(len(users), rng) if given is None else given
             _jump(positions, users, points)
-        return self.finder.query(points), points
+        return model.finder.query(points), points
 
     def _in_cells(self, users: Ints, cells: Ints, positions: Floats) -> tuple[InRange, Floats]:
         """The place within a separate cell changes no result, so few requests are given one."""
@@ -80,7 +76,7 @@ class Requests:
         if world.library.rows is not None:
             uniforms = self._files_rng.random(len(files))
             files = world.library.pick_by_station(in_range.nearest(), uniforms)
-        if not model.hooks.pick_file:
+        if not model.own_files:
             return files
         rows = zip(arrivals.users.tolist(), files.tolist(), arrivals.times.tolist(), strict=True)
         picked = [operator.index(model.users[user].pick_file(*row)) for user, *row in rows]

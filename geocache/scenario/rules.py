@@ -2,12 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from geocache.errors import InputError
-
-if TYPE_CHECKING:
-    from geocache.scenario.scenario import Scenario
+from geocache.scenario.keys import Keys
 
 MOST_REQUESTS = 1e12
 MOST_POINTS = 100_000
@@ -72,7 +69,7 @@ _REPLACED_BY = {
 }
 
 
-def ignored_keys(scenario: "Scenario") -> dict[str, str]:
+def ignored_keys(scenario: Keys) -> dict[str, str]:
     """The keys that the chosen options would ignore, each with the reason."""
     ignored: dict[str, str] = {}
     for chooser, keys in _USED_BY.items():
@@ -99,7 +96,7 @@ def ignored_keys(scenario: "Scenario") -> dict[str, str]:
     return ignored
 
 
-def check(scenario: "Scenario") -> None:
+def check(scenario: Keys) -> None:
     """Raise InputError if a key would be ignored, or if options contradict each other."""
     for key, reason in ignored_keys(scenario).items():
         if scenario.gives(key):
@@ -108,7 +105,7 @@ def check(scenario: "Scenario") -> None:
         raise InputError(conflict)
 
 
-def _conflicts(scenario: "Scenario") -> Iterator[str]:
+def _conflicts(scenario: Keys) -> Iterator[str]:
     stations, users, run = scenario.stations, scenario.users, scenario.run
     if stations.layout == "map" and stations.file is None:
         yield 'stations.layout "map" needs stations.file, the file of station positions.'
@@ -141,7 +138,7 @@ def _conflicts(scenario: "Scenario") -> Iterator[str]:
         )
 
 
-def _demand_conflicts(scenario: "Scenario") -> Iterator[str]:
+def _demand_conflicts(scenario: Keys) -> Iterator[str]:
     demand = scenario.demand
     if demand.process == "trace" and demand.file is None:
         yield 'demand.process "trace" needs demand.file, the file of requests.'

@@ -2,18 +2,17 @@
 
 import itertools
 from collections.abc import Mapping
-from operator import attrgetter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import tomli_w
-from pydantic import BeforeValidator, ValidationError
+from pydantic import ValidationError
 
-from geocache.errors import InputError, shorten
+from geocache.errors import InputError
 from geocache.scenario import rules, tables
+from geocache.scenario.keys import FORMAT, Keys
 from geocache.scenario.messages import explain
 
-FORMAT = 1
 PATH_KEYS = ("area.file", "stations.file", "library.popularity", "demand.file", "users.density")
 DEFAULT_REQUESTS = 200_000
 DEFAULT_ROUNDS = 2_000
@@ -24,36 +23,12 @@ REQUESTS_IN_SHORTEST_STEP = 20
 DEFAULT_SEPARATE_CELLS = 10
 
 
-def _to_format(value: Any) -> int:
-    if type(value) is not int or value != FORMAT:
-        raise ValueError(
-            f"this geocache reads format {FORMAT}, not {shorten(value)}. "
-            "If a newer geocache wrote the file, upgrade."
-        )
-    return value
-
-
-class Scenario(tables.Table):
+class Scenario(Keys):
     """The description of a study: `Scenario(stations={"range": 50}, policy={"name": "fifo"})`.
 
     Tables and keys are those of the TOML file, and every key has a default. Bad values raise
     InputError. Files, and the policy's own keys, are checked when the study starts.
     """
-
-    format: Annotated[int, BeforeValidator(_to_format)] = FORMAT
-    seed: Annotated[int, BeforeValidator(tables.to_seed)] = 1
-    area: tables.Area = tables.Area()
-    stations: tables.Stations = tables.Stations()
-    library: tables.Library = tables.Library()
-    users: tables.Users = tables.Users()
-    demand: tables.Demand = tables.Demand()
-    policy: tables.PolicyChoice = tables.PolicyChoice()
-    links: tables.Links = tables.Links()
-    cost: tables.Cost = tables.Cost()
-    run: tables.Run = tables.Run()
-    sweep: Annotated[dict[str, list[Any]], BeforeValidator(tables.to_sweep)] = {}  # noqa: RUF012
-    _rate: float = tables.DERIVED
-    _file_size: float = 1.0  # the mean over requests, once the library has been read
 
     def __init__(self, /, **keys: Any) -> None:
         try:
@@ -62,16 +37,6 @@ class Scenario(tables.Table):
             raise InputError(explain(error, known_keys())) from None
         self._derive_defaults()
         rules.check(self)
-
-    def get(self, key: str) -> Any:
-        """The value of a dotted key, such as "stations.range"."""
-        return attrgetter(key)(self)
-
-    def gives(self, key: str) -> bool:
-        """Whether a dotted key was given a value, rather than left at its default."""
-        table, _, name = key.rpartition(".")
-        given = name in (self.get(table) if table else self).model_fields_set
-        return given and self.get(key) is not None
 
     def updated(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some dotted keys changed. None puts a key back to its default."""
@@ -107,11 +72,6 @@ class Scenario(tables.Table):
     def _dump(self, exclude_unset: bool = False) -> dict[str, Any]:
         return self.model_dump(exclude_unset=exclude_unset, exclude_none=True, warnings=False)
 
-    @property
-    def request_rate(self) -> float:
-        """Requests per second in the whole area; NaN while that depends on unread input."""
-        return self.demand.rate if self.demand.process not in ("trace", "rounds") else self._rate
-
     def _completed(self, rate: float, span: float | None = None) -> "Scenario":
         """A copy that knows the request rate of rounds or a trace, and a trace's span."""
         scenario = self.model_copy()
@@ -144,7 +104,8 @@ class Scenario(tables.Table):
             self._default("run.step", 1.0)
             self._default("run.duration", DEFAULT_ROUNDS * self.run.step)
         else:
-            self._default("run.duration", float(f"{DEFAULT_REQUESTS / self.demand.rate:.6g}"))
+            duration = max(DEFAULT_REQUESTS / self.demand.rate, 1e-9)
+            self._default("run.duration", float(f"{duration:.6g}"))
             self._derive_step()
 
     def _derive_step(self) -> None:

@@ -57,7 +57,7 @@ def test_the_first_run_on_san_francisco(shared):
 @pytest.mark.parametrize("reach", [40, 120], ids=["drawn by disc", "drawn in the area"])
 def test_covered_requests_fall_as_the_exact_regions_say(reach):
     model = geocache.CachingModel(scenario(MAP, stations__range=reach))
-    places = CoveredRequests(model.world, model.sites, model.requests.finder, model.crowd.positions)
+    places = CoveredRequests(model.world, model.sites, model.finder, model.crowd.positions)
     counts = np.diff(places.draw(100_000, np.random.default_rng(1)).offsets)
     exact = model.world.coverage
     expected = exact.distribution[1:] / exact.covered

@@ -6,7 +6,7 @@ from typing import Any
 
 import mesa
 
-from geocache.network.mesa_support.callers import SOLARA_VIZ
+SOLARA_VIZ = "mesa.visualization.solara_viz"
 
 
 class MesaModel(mesa.Model):

@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 
 from geocache.errors import GeocacheWarning, InputError
 from geocache.network.agents import MobileUser, SmallStation
+from geocache.network.mesa_support.base_model import SOLARA_VIZ
 from geocache.policies.interface.policy import Policy
 from geocache.policies.preparation import prepare, require_feasible
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.tables import Run
 
-SOLARA_VIZ, _BATCH_RUNNER = "mesa.visualization.solara_viz", "mesa.batchrunner"
+_BATCH_RUNNER = "mesa.batchrunner"
 _REPLICATIONS_PER_ITERATION = 1_000_000
 _NO_LIMIT = "Pass max_steps=10**9 to batch_run: each run stops by itself after run.duration"
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geocache.network.links.downlinks import Bottleneck
 from geocache.network.metrics import Totals, ratio
+from geocache.network.state import NetworkState
 from geocache.network.warmup.convergence import (
     BATCHES,
     FEWEST_REQUESTS,
@@ -23,9 +23,6 @@ from geocache.policies.interface.policy import Policy, Settling
 from geocache.policies.replacement.base import Replacement
 from geocache.world.streams import Stream
 
-if TYPE_CHECKING:
-    from geocache.network.model import CachingModel
-
 DELAY_TOLERANCE = 0.02
 _GROWTH = 1.25  # from the third quarter of the time to the fourth; a straight line gives 1.4
 _MOST_FIRST_REQUESTS = 2e6
@@ -36,7 +33,7 @@ class Warmup:
     """Tests at times T, 2T, 4T, ... whether the last half of the run differs from the quarter
     before it by more than noise explains. Caches that are slow get a head start at time T."""
 
-    def __init__(self, model: "CachingModel", policy: Policy) -> None:
+    def __init__(self, model: NetworkState, policy: Policy) -> None:
         self._model, self._policy, self._end_at = model, policy, policy.world.warmup_end
         scenario, settling = policy.scenario, policy.settling()
         run, rate = scenario.run, scenario.request_rate
@@ -113,7 +110,8 @@ class Warmup:
         policy = self._policy
         able = isinstance(policy, Replacement) and policy.takes_head_start
         lasting = policy.world.most_files == len(policy.library)
-        return able and lasting and not any(self._model.hooks)
+        own = self._model.own_moves or self._model.own_files or self._model.stepping
+        return able and lasting and not own
 
     @property
     def _needs_clock(self) -> bool:
@@ -123,9 +121,7 @@ class Warmup:
     @cached_property
     def _places(self) -> CoveredRequests:
         model = self._model
-        return CoveredRequests(
-            model.world, model.sites, model.requests.finder, model.crowd.positions
-        )
+        return CoveredRequests(model.world, model.sites, model.finder, model.crowd.positions)
 
     @cached_property
     def _tolerances(self) -> Tolerances:
