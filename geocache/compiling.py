@@ -11,7 +11,7 @@ import tempfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
@@ -34,6 +34,24 @@ def inline(function: Function) -> Function:
     operations on each array argument would cost more than the helper itself.
     """
     return _compiled(function, forceinline=True, _nrt=False)
+
+
+@functools.cache
+def specialised(template: Callable[..., Any], parts: Any) -> Callable[..., Any]:
+    """A kernel from a module of plain functions, with a named tuple's fields as its globals.
+
+    Numba cannot keep a kernel on disk if it is given functions as arguments or in a closure.
+    """
+    scope, stamp = template.__globals__ | parts._asdict(), 0
+    for part in parts:
+        stamp = zlib.crc32(getattr(part, "__name__", repr(part)).encode(), stamp)
+        stamp = _stamp(part.__module__, stamp) if callable(part) else stamp
+    for name, plain in template.__globals__.items():
+        if isinstance(plain, FunctionType) and plain.__globals__ is template.__globals__:
+            copy = FunctionType(plain.__code__, scope)
+            copy.__qualname__ = f"{name}_{stamp:08x}"
+            scope[name] = kernel(copy) if plain is template else inline(copy)
+    return scope[template.__name__]
 
 
 def _prefetch(typing: Any, array: Any, row: Any) -> Any:
@@ -76,9 +94,13 @@ def _imports_stamp(name: str) -> int:
             sources.add(value.__module__)
     stamp = 0
     for source in sorted(each for each in sources - {name} if each.startswith("geocache.")):
-        text = Path(sys.modules[source].__file__ or "").read_bytes()
-        stamp = zlib.crc32(text, stamp ^ _imports_stamp(source))
+        stamp = _stamp(source, stamp)
     return stamp
+
+
+def _stamp(name: str, stamp: int) -> int:
+    text = Path(sys.modules[name].__file__ or "").read_bytes()
+    return zlib.crc32(text, stamp ^ _imports_stamp(name))
 
 
 def _use_temporary_cache() -> bool:

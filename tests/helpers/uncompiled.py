@@ -8,7 +8,7 @@ from support import scenario
 from test_pairs import BASE, NEEDS, POLICIES, SETTINGS
 
 import geocache
-from geocache.policies.replacement import recency_list as shelves
+from geocache.policies.replacement.structures import hash_table
 
 SHORT = scenario(BASE, run={"duration": 10, "warmup": 2, "step": 1, "replications": 1})
 OVERLAPPING = {"stations": {"layout": "uniform", "count": 3, "range": 60, "capacity": 2}}
@@ -26,8 +26,8 @@ def numbers():
         studies[name] = scenario(own, **OVERLAPPING, area__width=200) if overlap else own
         studies |= {f"{name}, {key}": scenario(own, **SETTINGS[key]) for key in MORE.get(name, ())}
     found = {}
-    # With no free buckets, caches use marks and look ahead, as large ones do.
-    with warnings.catch_warnings(), mock.patch.object(shelves, "_FREE_BUCKETS", 0):
+    # With no free buckets, caches use the Bloom filter and look ahead, as large ones do.
+    with warnings.catch_warnings(), mock.patch.object(hash_table, "_FREE_BUCKETS", 0):
         warnings.simplefilter("ignore", geocache.GeocacheWarning)
         for name, study in studies.items():
             result = geocache.run(study)

@@ -71,9 +71,9 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("setting", SETTINGS)
-def test_every_policy(world, tmp_path):
-    keys = SETTINGS[world]
-    if world == "trace":
+def test_every_policy(setting, tmp_path):
+    keys = SETTINGS[setting]
+    if setting == "trace":
         rows = "".join(f"{t / 5},{t * t % 11},u{t % 7}\n" for t in range(300))
         (tmp_path / "t.csv").write_text(f"time,item,user\n{rows}")
         keys = keys | {"demand": {"process": "trace", "file": tmp_path / "t.csv"}}
@@ -92,11 +92,11 @@ def test_every_policy(world, tmp_path):
         rows = result.replications
         assert (rows.requests > 0).all(), name
         assert (rows.macro_fraction <= 1 + 1e-12).all(), name
-        if world != "sizes":
+        if setting != "sizes":
             assert (rows.macro_fraction <= rows.miss_probability + 1e-12).all(), name
         if name not in TIMERS | {"probabilistic"}:
             assert not (rows.peak_occupancy > np.max(study.stations.capacity) + 1e-6).any(), name
         if study.links.timed:
             assert (rows.delay >= 0).all(), name
-            assert world != "overload" or (rows.delay == math.inf).all(), name
-    assert refused == REFUSED.get(world, set())
+            assert setting != "overload" or (rows.delay == math.inf).all(), name
+    assert refused == REFUSED.get(setting, set())

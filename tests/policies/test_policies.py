@@ -11,8 +11,8 @@ from support import finished, recorded, scenario
 
 import geocache
 from geocache.policies.placement.sampling import draw_exact, draw_independent
-from geocache.policies.replacement import recency_list as shelves
-from geocache.policies.replacement.bloom_filter import row_of
+from geocache.policies.replacement.structures import hash_table
+from geocache.policies.replacement.structures.bloom_filter import row_of
 
 REPLACEMENT = [
     {"name": "lru"},
@@ -59,21 +59,21 @@ def test_replacement_equals_plain_python(policy, network):
 @pytest.mark.parametrize("name", ["lru", "random"])
 @settings(max_examples=20)
 @given(networks((8, 20), st.sampled_from([1, 2, 3, 0, 25])), st.sampled_from([1, 16]))
-def test_marks_and_looking_ahead_change_no_outcome(name, network, marks_per_bucket):
-    with mock.patch.multiple(shelves, _FREE_BUCKETS=0, _MARKS_PER_BUCKET=marks_per_bucket):
+def test_the_bloom_filter_and_looking_ahead_change_no_outcome(name, network, rows_per_bucket):
+    with mock.patch.multiple(hash_table, _FREE_BUCKETS=0, _FILTER_ROWS_PER_BUCKET=rows_per_bucket):
         compiled = held_to_plain_python({"name": name}, network)
-    assert (compiled.caches.shelves.marks is None) == (not any(network.stations.capacity))
+    assert (compiled.caches.table.bloom is None) == (not any(network.stations.capacity))
 
 
-def test_large_caches_keep_no_marks_of_evicted_files():
+def test_large_caches_keep_no_bits_of_evicted_files():
     stations = {"layout": "uniform", "count": 100, "capacity": 1000, "range": 30}
     run = {"duration": 4000, "warmup": 0}
     model = finished(scenario(stations=stations, library={"files": 10**6, "zipf": 0.5}, run=run))
-    marks = model.caches.shelves.marks
-    bits = np.unpackbits(marks, axis=1, bitorder="little")
+    bloom = model.caches.table.bloom
+    bits = np.unpackbits(bloom, axis=1, bitorder="little")
     assert model.metrics()["update_fraction"] * model.metrics()["requests"] > 2 * 100 * 1000
     for station in model.stations[::10]:
-        rows = {row_of(marks, file) for file in station.cache}
+        rows = {row_of(bloom, file) for file in station.cache}
         assert set(np.flatnonzero(bits[:, station.index])) == rows
 
 

@@ -25,12 +25,8 @@ def stores_in_range(
     misses: Ints, offsets: Ints, stations: Ints, fetched: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """Right if only stations in range store, and a miss has had all that they hold."""
-    requests, caches, held = (
-        np.empty_like(stations),
-        np.empty_like(stations),
-        np.empty_like(fetched),
-    )
-    count = 0
+    requests, caches = np.empty_like(stations), np.empty_like(stations)
+    held, count = np.empty_like(fetched), 0
     for request in misses:
         for entry in range(offsets[request], offsets[request + 1]):
             requests[count], caches[count], held[count] = request, stations[entry], fetched[entry]

@@ -36,9 +36,10 @@ from geocache.policies.multicast.virtual_queues import (
 )
 from geocache.policies.multicast.xor_checks import HeadsCheck
 from geocache.policies.registry import register_policy
-from geocache.policies.replacement import recency_list as shelf
 from geocache.policies.replacement.lru import Lru
-from geocache.policies.replacement.recency_list import NEWEST, NONE, Shelves
+from geocache.policies.replacement.structures import hash_table
+from geocache.policies.replacement.structures.hash_table import HashTable
+from geocache.policies.replacement.structures.recency_list import NONE
 from geocache.scenario.tables import Links
 from geocache.scenario.values import number
 from geocache.theory.queueing import Network
@@ -112,15 +113,14 @@ class _Knowledge(NamedTuple):
     arrives. Only what is really there can decode a packet.
     """
 
-    listed: Shelves
-    stored: Shelves
+    listed: HashTable
+    stored: HashTable
     misses: Ints
     """By slot of `listed`: the queued entry that brings its file, or NONE."""
 
     arrivals: Floats
     """By slot, once that entry has left the queue: when the file arrives."""
 
-    ledger: Floats
     asking: Ints
     """The stations whose queue is not empty."""
 
@@ -139,11 +139,10 @@ class _HeadsLink(QueuedLink):
         super().__init__(queues - 1, links, rng)
         capacities = np.append(deployment.useful_capacities, 0).astype(np.int64)
         self._known = _Knowledge(
-            shelf.empty_shelves(capacities),
-            shelf.empty_shelves(capacities),
+            hash_table.empty_table(capacities),
+            hash_table.empty_table(capacities),
             np.full(capacities.sum(), NONE, np.int64),
             np.zeros(capacities.sum()),
-            np.zeros((queues, 4)),
             np.zeros(queues, np.int64),
             np.zeros(queues, bool),
             np.zeros(2),
@@ -176,11 +175,11 @@ def _run(queues: Queues, known: _Knowledge, arrived: Arrived, until: float) -> N
     for request, time in enumerate(arrived.times):
         _send_until(queues, known, time)
         station, file = arrived.stations[request] % len(known.asking), arrived.files[request]
-        slot = shelf.find(known.listed, station, file)
+        slot = hash_table.find(known.listed, station, file)
         if slot != NONE:
-            shelf.refresh(known.listed, station, slot)
+            hash_table.refresh(known.listed, station, slot)
         else:
-            shelf.push(known.listed, known.ledger, station, file, time)
+            hash_table.push(known.listed, station, file)
         known.counters[_LAST_TIME] = time
         if slot != NONE and arrived.missing[request] == 0:
             if known.misses[slot] == NONE:
@@ -190,7 +189,7 @@ def _run(queues: Queues, known: _Knowledge, arrived: Arrived, until: float) -> N
             continue
         if not admit(queues, arrived, request):
             continue
-        entry, slot = queues.ends[station, TAIL], known.listed.stations[station, NEWEST]
+        entry, slot = queues.ends[station, TAIL], known.listed.newest[station]
         queues.entries[entry, SLOT] = slot
         if slot != NONE:
             known.misses[slot] = entry
@@ -209,10 +208,10 @@ def _send_until(queues: Queues, known: _Knowledge, now: float) -> None:
         transmit(queues, start, 1.0, head(queues, known.members[0], FACTOR))
         for station in known.members[:size]:
             file, slot = int(head(queues, station, FILE)), int(head(queues, station, SLOT))
-            if not shelf.is_full(known.stored, station):
-                shelf.append(known.stored, known.ledger, station, file, start)
+            if not hash_table.is_full(known.stored, station):
+                hash_table.append(known.stored, station, file)
             elif slot != NONE:
-                shelf.replace(known.stored, known.ledger, station, slot, file)
+                hash_table.replace(known.stored, station, slot, file)
             if slot != NONE and known.misses[slot] == queues.ends[station, HEAD]:
                 known.misses[slot] = NONE
                 known.arrivals[slot] = queues.state[FREE] + queues.state[LAG]
@@ -259,4 +258,4 @@ def _can_join(queues: Queues, known: _Knowledge, size: int, station: int) -> boo
 
 @inline
 def _holds(queues: Queues, known: _Knowledge, station: int, asker: int) -> bool:
-    return shelf.find(known.stored, station, int(head(queues, asker, FILE))) != NONE
+    return hash_table.find(known.stored, station, int(head(queues, asker, FILE))) != NONE

@@ -1,1 +1,1 @@
-"""Caches that store on a miss and evict by a rule."""
+"""Caches that store on a miss. Each file here is an eviction rule, with its presets."""

@@ -5,17 +5,20 @@ from typing import Annotated
 from pydantic import BeforeValidator
 
 from geocache.arrays import Floats
-from geocache.compiling import kernel
-from geocache.policies.interface.caches import Batch, Caches, Deployment, Outcome
+from geocache.compiling import inline
 from geocache.policies.interface.policy import PolicyOptions, Settling
 from geocache.policies.registry import register_policy
-from geocache.policies.replacement import recency_list as shelf
-from geocache.policies.replacement.base import Replacement, ShelfCaches, serve_from_nearest
-from geocache.policies.replacement.recency_list import NONE, Shelves
+from geocache.policies.replacement.base import Eviction, Replacement
+from geocache.policies.replacement.structures.hash_table import HashTable, refresh
 from geocache.scenario.values import number
 from geocache.theory import replacement
 
 Admission = Annotated[float, BeforeValidator(number(least=1e-9, most=1))]
+
+
+@inline
+def _hit(table: HashTable, state: None, station: int, slot: int) -> None:
+    refresh(table, station, slot)
 
 
 @register_policy("lru")
@@ -25,15 +28,7 @@ class Lru(Replacement):
     The distributed LRU of Avrachenkov et al. (2017), Section 6.
     """
 
-    @property
-    def admitted(self) -> float:
-        """The probability that a missed file is stored."""
-        return getattr(self.options, "q", 1.0)
-
-    def start(self, deployment: Deployment) -> Caches:
-        caches = ShelfCaches(deployment, _serve_one, chances=self.admitted < 1)
-        caches.extras = (self.admitted,) if self.admitted < 1 else (1.0, None)
-        return caches
+    eviction = Eviction(hit=_hit)
 
     def single_cache(self, popularity: Floats, capacity: float, share: float) -> Floats:
         if self.scenario.demand.streams == "station" or self.world.trace is not None:
@@ -61,37 +56,27 @@ class LruAll(Lru):
     The multi-LRU-All of Giovanidis and Avranas (2016).
     """
 
-    def start(self, deployment: Deployment) -> Caches:
-        return ShelfCaches(deployment, _serve_all)
+    store = "all"
 
 
-@kernel
-def _serve_one(
-    shelves: Shelves,
-    ledger: Floats,
-    batch: Batch,
-    outcome: Outcome,
-    q: float,
-    chances: Floats | None,
-) -> None:
-    for request in range(len(batch.times)):
-        station, slot = serve_from_nearest(shelves, batch, outcome, request)
-        if slot != NONE:
-            shelf.refresh(shelves, station, slot)
-        elif station != NONE and (chances is None or chances[request] < q):
-            shelf.push(shelves, ledger, station, batch.files[request], batch.times[request])
+@register_policy("lru-lazy")
+class LruLazy(Lru):
+    """Only a sole holder refreshes; with probability q a miss is stored at a random station.
+
+    The q-LRU-Lazy of Leonardi and Neglia (2018).
+    """
+
+    store = "lazy"
+
+    class Options(PolicyOptions):
+        q: Admission = 0.01
 
 
-@kernel
-def _serve_all(shelves: Shelves, ledger: Floats, batch: Batch, outcome: Outcome) -> None:
-    for request in range(len(batch.times)):
-        file = batch.files[request]
-        hit = serve_from_nearest(shelves, batch, outcome, request)[1] != NONE
-        for entry in range(batch.offsets[request], batch.offsets[request + 1]):
-            station = batch.stations[entry]
-            if not hit:
-                shelf.push(shelves, ledger, station, file, batch.times[request])
-                continue
-            slot = shelf.find(shelves, station, file)
-            if slot != NONE:
-                shelf.refresh(shelves, station, slot)
+@register_policy("lru-delta")
+class LruDelta(LruLazy):
+    """Each station refreshes, or with probability q stores, in proportion to what its copy adds.
+
+    The qLRU-Delta of Neglia et al. (2021). For the hit ratio, only a sole copy in range adds.
+    """
+
+    store = "delta"

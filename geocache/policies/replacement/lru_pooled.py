@@ -8,24 +8,15 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
-from geocache.policies.interface.caches import (
-    HELD,
-    PEAK,
-    WRITTEN,
-    Batch,
-    Caches,
-    Deployment,
-    Outcome,
-    Usage,
-    all_missed,
-    book,
-)
+from geocache.policies.interface import caches
+from geocache.policies.interface.caches import Batch, Caches, Deployment, Outcome, Usage
 from geocache.policies.interface.policy import NoTheoryError, Plan, Prediction, Settling
 from geocache.policies.interface.stores import Stores
 from geocache.policies.registry import register_policy
-from geocache.policies.replacement import recency_list as shelf
-from geocache.policies.replacement.base import CHE, Replacement
-from geocache.policies.replacement.recency_list import NONE, Shelves
+from geocache.policies.replacement.base.policy import CHE, Replacement
+from geocache.policies.replacement.structures import hash_table
+from geocache.policies.replacement.structures.hash_table import HashTable
+from geocache.policies.replacement.structures.recency_list import NONE
 from geocache.theory import replacement
 
 
@@ -82,23 +73,23 @@ class _Pool(Caches):
     def __init__(self, deployment: Deployment, capacity: float, sharers: float) -> None:
         super().__init__(deployment)
         self.ledger, self.counted = np.zeros((1, 4)), np.zeros(min(len(self.counted), 1), int)
-        self._shelves = shelf.empty_shelves(np.array([math.ceil(capacity)]))
+        self._table = hash_table.empty_table(np.array([math.ceil(capacity)]))
         self._last_share = capacity % 1 or 1.0
         self._sharers = sharers or 1.0
 
     def serve(self, batch: Batch) -> Outcome:
-        outcome, chances = all_missed(batch), self.rng.random(len(batch.times))
-        _serve(self._shelves, self.ledger, batch, outcome, self._last_share, chances)
+        outcome, chances = caches.all_missed(batch), self.rng.random(len(batch.times))
+        _serve(self._table, self.ledger, batch, outcome, self._last_share, chances)
         return outcome
 
     def stores(self, batch: Batch, outcome: Outcome, misses: Ints) -> Stores:
         return Stores(misses, np.zeros_like(misses), np.zeros(len(misses)))
 
     def contents(self, station: int) -> Mapping[int, float]:
-        return dict.fromkeys(shelf.oldest_first(self._shelves, 0), 1.0)
+        return dict.fromkeys(hash_table.oldest_first(self._table, 0), 1.0)
 
     def occupancy(self, station: int) -> float:
-        return float(self.ledger[0, HELD]) / self._sharers
+        return float(self.ledger[0, caches.HELD]) / self._sharers
 
     def usage(self, now: float) -> Usage:
         pool = super().usage(now)
@@ -110,31 +101,24 @@ class _Pool(Caches):
 
 @kernel
 def _serve(
-    shelves: Shelves,
-    ledger: Floats,
-    batch: Batch,
-    outcome: Outcome,
-    last_share: float,
-    chances: Floats,
+    table: HashTable, ledger: Floats, batch: Batch, outcome: Outcome, last: float, chances: Floats
 ) -> None:
     """A capacity of 6.3 is a list of 7 files whose last is there for 30% of requests.
 
     An LRU cache is the head of any longer one, so that mixes capacities 6 and 7 exactly.
     """
-    for request in range(len(batch.times)):
-        file, time = batch.files[request], batch.times[request]
-        slot, was_full = shelf.find(shelves, 0, file), shelf.is_full(shelves, 0)
+    for request, (file, time) in enumerate(zip(batch.files, batch.times)):  # noqa: B905
+        slot, was_full = hash_table.find(table, 0, file), hash_table.is_full(table, 0)
         if slot == NONE:
-            peak = ledger[0, PEAK]
-            shelf.push(shelves, ledger, 0, file, time)
-            if shelf.is_full(shelves, 0) and not was_full:
-                ledger[0, PEAK] = peak
-                book(ledger, 0, last_share - 1, time)
+            hash_table.push(table, 0, file)
+            ledger[0, caches.WRITTEN] += table.stations[0, hash_table.SIZE] > 0
+            if not was_full:
+                caches.book(ledger, 0, last if hash_table.is_full(table, 0) else 1.0, time)
             continue
-        if was_full and slot == shelf.oldest(shelves, 0) and chances[request] >= last_share:
-            ledger[0, WRITTEN] += 1
+        if was_full and slot == hash_table.oldest(table, 0) and chances[request] >= last:
+            ledger[0, caches.WRITTEN] += 1
         else:
             outcome.missing[request] = 0.0
             if batch.offsets[request] < batch.offsets[request + 1]:
                 outcome.fetched[batch.offsets[request]] = 1.0
-        shelf.refresh(shelves, 0, slot)
+        hash_table.refresh(table, 0, slot)

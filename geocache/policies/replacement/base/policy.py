@@ -1,63 +1,36 @@
-"""What all replacement policies share: their caches, their theory, and finding a holder."""
+"""An eviction rule with a choice of the stations that act, and the theory of such caches."""
 
-import pkgutil
-from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
 from geocache.arrays import Floats
-from geocache.compiling import inline
-from geocache.policies.interface.caches import Batch, Caches, Deployment, Outcome, all_missed
+from geocache.policies.interface.caches import Caches, Deployment
 from geocache.policies.interface.cell_theory import cells_prediction
 from geocache.policies.interface.policy import CellHits, NoTheoryError, Plan, Policy, Prediction
-from geocache.policies.replacement import recency_list as shelf
-from geocache.policies.replacement.prefetching import look_ahead
-from geocache.policies.replacement.recency_list import NONE, Shelves
+from geocache.policies.replacement.base.caches import ReplacementCaches
+from geocache.policies.replacement.base.eviction import Eviction
 from geocache.theory import probabilistic, replacement
 
 CHE = "Che's approximation"
 
 
-class ShelfCaches(Caches):
-    """Caches of whole files, served by `kernel(shelves, ledger, batch, outcome, *extras)`.
-
-    If `chances`, the last argument is one uniform number for each request.
-    """
-
-    def __init__(
-        self, deployment: Deployment, kernel: Callable[..., None], chances: bool = False
-    ) -> None:
-        super().__init__(deployment)
-        self.shelves = shelf.empty_shelves(deployment.useful_capacities.astype(np.int64))
-        self.extras: tuple[Any, ...] = ()
-        self._kernel, self._chances = kernel, chances
-
-    def __getstate__(self) -> dict[str, Any]:
-        """The kernel goes by name, since Numba compiles an unpickled one all over again."""
-        return vars(self) | {"_kernel": f"{self._kernel.__module__}:{self._kernel.__name__}"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _kernel=pkgutil.resolve_name(state["_kernel"]))
-
-    def serve(self, batch: Batch) -> Outcome:
-        outcome = all_missed(batch)
-        chances = (self.rng.random(len(batch.times)),) if self._chances else ()
-        self._kernel(self.shelves, self.ledger, batch, outcome, *self.extras, *chances)
-        return outcome
-
-    def contents(self, station: int) -> Mapping[int, float]:
-        return dict.fromkeys(shelf.oldest_first(self.shelves, station), 1.0)
-
-
 class Replacement(Policy):
     family = "Replacement"
     supports: ClassVar[frozenset[str]] = frozenset({"new files"})
+    eviction: ClassVar[Eviction] = Eviction()
+    store = "nearest"
     method: ClassVar[str] = CHE
     takes_head_start: ClassVar[bool] = True
     """Whether its caches ignore the clock, and the requests that have no station in range."""
     filled: tuple[Caches, float, int] | None = None
     """What a head start keeps for all replications: caches, their growth, and the requests."""
+
+    def state(self, stations: int) -> Any:
+        """The arrays that the eviction rule keeps besides the table."""
+
+    def start(self, deployment: Deployment) -> Caches:
+        return ReplacementCaches(self, deployment)
 
     @property
     def ages(self) -> bool:
@@ -70,7 +43,7 @@ class Replacement(Policy):
     @property
     def admitted(self) -> float:
         """The share of its misses that a cache stores in the long run."""
-        return 1.0
+        return getattr(self.options, "q", 1.0)
 
     def single_cache(self, popularity: Floats, capacity: float, share: float) -> Floats:
         """The hit probabilities of one cache that sees this share of the area's requests."""
@@ -121,24 +94,3 @@ class Replacement(Policy):
         if self.scenario.demand.process == "shot-noise":
             raise NoTheoryError("No formula is implemented for shot-noise demand.")
         return None if self.world.independent_requests else self.world.shapes
-
-
-@inline
-def serve_from_nearest(
-    shelves: Shelves, batch: Batch, outcome: Outcome, request: int
-) -> tuple[int, int]:
-    """Serve a request from the nearest holder in range, and return that station and its slot.
-
-    On a miss, return the nearest station that can store anything, or NONE; and NONE.
-    """
-    look_ahead(shelves.marks, shelves, batch, request)
-    nearest = NONE
-    for entry in range(batch.offsets[request], batch.offsets[request + 1]):
-        station = batch.stations[entry]
-        slot = shelf.find(shelves, station, batch.files[request])
-        if slot != NONE:
-            outcome.fetched[entry], outcome.missing[request] = 1.0, 0.0
-            return station, slot
-        if nearest == NONE and shelves.stations[station, shelf.CAPACITY] > 0:
-            nearest = station
-    return nearest, NONE
