@@ -65,6 +65,7 @@ CASES = {
         TOWN, {"stations.capacity": 400}, by_long_runs
     ),
     "lru-lazy in the town": Case(TOWN, {"policy.name": "lru-lazy"}, by_long_runs),
+    "sieve in the town": Case(TOWN, {"policy.name": "sieve"}, by_long_runs),
     "lfu in the town": Case(TOWN, {"policy.name": "lfu"}, by_long_runs),
     "lfu in the town, counts by station": Case(
         TOWN, {"policy": {"name": "lfu", "counts": "station"}}, by_long_runs

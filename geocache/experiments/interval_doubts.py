@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from geocache.arrays import Floats
 from geocache.network.warmup.convergence import OCCUPANCY_TOLERANCE
@@ -32,6 +33,7 @@ def doubts_about(rows: Sequence[Mapping[str, Any]], theory: Mapping[str, float])
         )
         table = {name: values[table["requests"] > 0] for name, values in table.items()}
     if len(table["requests"]) > 1:
+        doubts += _drifting(table) if table["settled"].all() else []
         doubts += [*_all_alike(table, theory.get("miss_probability", math.nan)), *_skewed(table)]
     return doubts
 
@@ -59,6 +61,21 @@ def _unsettled(table: _Table) -> Iterator[str]:
             yield f"Some caches were still filling when the warm-up ended: {'; '.join(effects)}."
 
 
+def _drifting(table: _Table) -> list[str]:
+    """A change that no single replication can tell from noise shows in all of them together."""
+    drifts, count = table.get("drift", np.zeros(2)), len(table["requests"])
+    change, error = drifts.mean(), table["miss_probability"].std(ddof=1) / math.sqrt(count)
+    noise = stdtrit(count - 1, 0.998) * drifts.std(ddof=1) / math.sqrt(count)
+    if not abs(change) > max(noise, error / 2):
+        return []
+    moved = f"{'rose' if change > 0 else 'fell'} by {abs(change):.1g}"
+    return [
+        f"The caches had not settled: the miss probability still {moved} from one stretch of "
+        "requests to the next. In the long run it can differ by several times that, which the "
+        "interval does not show. Set a longer run.warmup."
+    ]
+
+
 def _all_alike(table: _Table, expected: float) -> Iterator[str]:
     requests = table["requests"].sum()
     if not table["misses"].any() and expected != 0:
@@ -84,7 +101,7 @@ def _skewed(table: _Table) -> Iterator[str]:
         )
     if names := _varying(table, _PERCENTILES, _SKEWED_PERCENTILE / max(scale, 1)):
         yield (
-            f"The replications differ widely in {names}. A short run sees too few long queues, so "
+            f"The replications differ widely in {names}. A short run sees too few long delays, so "
             "the value is probably too low and its interval too narrow. Raise run.duration."
         )
 

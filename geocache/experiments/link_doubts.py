@@ -31,16 +31,18 @@ def _delayed_hits(policy: Policy, done: list[Replication]) -> list[str]:
             "links.uplink_delay."
         ]
     if not links.delayed_hits:
-        return hidden_wait(delay, wait)
+        p99 = estimate(row["delay_p99"] for row in rows).mean
+        more = estimate(each.p99_with_waits for each in done).mean - p99
+        return hidden_wait(delay, wait) or hidden_wait(p99, more, "delay_p99")
     if hidden_wait(delay - wait, wait) and "delay" in theory_of(policy, saturation=False).metrics:
         return [f"Theory ignores delayed hits, which add {wait:.3g} s to the mean delay here."]
     return []
 
 
-def hidden_wait(delay: float, wait: float) -> list[str]:
-    """A note on a mean delay that leaves out a notable `delayed_hit_wait`."""
+def hidden_wait(delay: float, wait: float, name: str = "the mean delay") -> list[str]:
+    """A note on a delay that leaves out a notable wait of delayed hits."""
     note = (
-        "A hit on a file that is still on its way does not wait for it. If it did, the mean delay "
+        f"A hit on a file that is still on its way does not wait for it. If it did, {name} "
         f"would be {delay + wait:.3g} s, not {delay:.3g} s. Set links.delayed_hits = true."
     )
     return [note] if wait > _NOTABLE_WAIT * delay else []
@@ -52,7 +54,12 @@ def _near_saturation(policy: Policy, done: list[Replication]) -> list[str]:
     overloaded = any(each.overloaded for each in done)
     for link in done[0].links if policy.world.trace is None and not overloaded else []:
         rate = links.macro_rate if link.is_macro else policy.world.small_rates.min()
-        needed = _RELAXATIONS * (1 + links.service_cv**2) / (1 - link.load) ** 2 / (rate or 1)
+        needed = (
+            _RELAXATIONS
+            * (1 + links.service_cv**2)
+            / (1 - link.load) ** 2
+            / ((rate or 1) / policy.world.mean_size)
+        )
         adaptive = link.is_macro and "adaptive link" in policy.supports
         if link.load > 0.8 and not adaptive and needed > policy.scenario.run.duration:
             notes.append(

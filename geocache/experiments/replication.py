@@ -22,6 +22,8 @@ class Replication:
     """Its row in the table of replications."""
 
     links: list[Bottleneck]
+    p99_with_waits: float
+    """What `delay_p99` would be if delayed hits waited."""
 
     @property
     def load(self) -> float:
@@ -46,10 +48,11 @@ def replicate(
     model = CachingModel(policy, replication=number, **classes)
     run_model(model, progress)
     row = {"replication": number, "warmup": model.warmup, "settled": model.settled}
-    warming = model.measurement.warming
-    row |= {"head_start": warming.head_start, **warming.drift._asdict()}
+    measurement = model.measurement
+    row |= {"head_start": measurement.warming.head_start, **measurement.drift._asdict()}
     links = [] if model.links is None else model.links.bottlenecks(model.now)
-    finished = Replication(number, row | model.metrics(), links)
+    p99 = math.nan if model.links is None else model.links.delays.percentile(0.99, waiting=True)
+    finished = Replication(number, row | model.metrics(), links, p99)
     if inspect is not None:
         inspect(model)
     model.release()

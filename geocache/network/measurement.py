@@ -5,6 +5,7 @@ import math
 from geocache.network.metrics import QUEUEING, LinkTotals, Totals
 from geocache.network.requests import Requests
 from geocache.network.state import NetworkState
+from geocache.network.warmup.convergence import Drift
 from geocache.network.warmup.on_the_clock import Warmup
 
 
@@ -12,6 +13,7 @@ class Measurement:
     def __init__(self, model: NetworkState, requests: Requests, warming: Warmup) -> None:
         self._model, self._requests, self.warming = model, requests, warming
         self.began: float | None = None
+        self._middle: Totals | None = None
         self._start, self._backlogged = self.totals(), False
         self._separate_warmup = model.world.forgets_warmup and warming.next_check > 0
         requests.start(warmup=self._separate_warmup)
@@ -20,14 +22,28 @@ class Measurement:
     def end(self) -> float:
         return math.inf if self.began is None else self.began + self._model.scenario.run.duration
 
-    def due(self, time: float) -> bool:
-        """Whether the warm-up must be tested before this time."""
-        return self.began is None and self.warming.next_check <= time
+    @property
+    def next_look(self) -> float:
+        """When `look` is due: at each test of the warm-up, and in the middle of the measurement."""
+        if self.began is None:
+            return self.warming.next_check
+        return (self.began + self.end) / 2 if self._middle is None else math.inf
 
-    def begin_if_warm(self) -> None:
+    @property
+    def drift(self) -> Drift:
+        """A trace, or a run that was told to start cold, is meant to change."""
+        model, found = self._model, self.warming.drift
+        if self.warming.head_start or not self.began or model.world.trace or not self._middle:
+            return found
+        first, second = self._middle.since(self._start), self.totals().since(self._middle)
+        return found._replace(drift=second.miss_probability - first.miss_probability)
+
+    def look(self) -> None:
         model = self._model
         totals, overloaded = self.totals(), model.overloaded()
-        if self.warming.is_over(totals, overloaded):
+        if self.began is not None:
+            self._middle = totals
+        elif self.warming.is_over(totals, overloaded):
             self.began, self._start, self._backlogged = model.now, totals, bool(overloaded)
             model.caches.reset_peak()
             if self._separate_warmup:

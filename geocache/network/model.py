@@ -74,10 +74,10 @@ class CachingModel(NetworkState):
             self.space.let_act(self.users, methodcaller("move", seconds))
 
     def _run_until(self, end: float) -> None:
-        """Stop on the way for each test of the warm-up, and at the end of the run."""
-        while self.measurement.due(end):
-            self._serve_until(self.measurement.warming.next_check)
-            self.measurement.begin_if_warm()
+        """Stop on the way wherever the measurement must look, and at the end of the run."""
+        while self.measurement.next_look <= end:
+            self._serve_until(self.measurement.next_look)
+            self.measurement.look()
         if self.running and end >= self.measurement.end * (1 - 1e-12):
             end, self.running = self.measurement.end, False
         self._serve_until(end)

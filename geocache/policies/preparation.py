@@ -36,8 +36,7 @@ def prepare_world(scenario: Scenario | None) -> World:
     world = World(scenario.model_copy(update={"sweep": {}}))
     if scenario.sweep:
         world.notes.append("The [sweep] table is not used here. `geocache sweep` runs it.")
-    if world.library.sized:
-        world.scenario._file_size = float(world.library.popularity @ world.library.sizes)
+    world.scenario._file_size = world.mean_size
     if why := why_misses_are_quick(world.scenario):
         world.notes.append(why)
     return world

@@ -86,6 +86,11 @@ class World:
         """Each file's requests per second in the whole area."""
         return self.rate * self.library.popularity
 
+    @cached_property
+    def mean_size(self) -> float:
+        """Of a requested file."""
+        return float(self.library.popularity @ self.library.sizes) if self.library.sized else 1.0
+
     @property
     def independent_requests(self) -> bool:
         return bool((self.shapes == 1).all()) and self.most_files == len(self.library)
@@ -173,6 +178,11 @@ class World:
     def fixed(self) -> bool:
         """Whether every replication has the same stations."""
         return isinstance(self.layout, FixedLayout)
+
+    @property
+    def places(self) -> Floats:
+        """For each kind, about how many files a cache holds."""
+        return np.minimum(self.capacities / self.mean_size, self.most_files)
 
     def kinds_of(self, sites: Sites) -> Ints:
         return np.broadcast_to(self.kinds, len(sites)).copy()

@@ -186,3 +186,52 @@ def test_filling_is_doubted_only_where_it_shows():
     assert not doubts(1e-5, 0)
     assert "may yet fall by about 0.002" in doubts(2e-3, 0)[0]
     assert "grew by 5%" in doubts(0, 0.05)[0]
+
+
+def test_a_warm_up_that_is_set_too_short_is_doubted():
+    study = scenario(
+        stations={"layout": "separate", "capacity": 200},
+        library={"files": 20_000, "zipf": 0.8},
+        policy={"name": "lfu", "counts": "station"},
+        run={"warmup": 200, "duration": 500, "step": 500},
+    )
+    with pytest.warns(geocache.GeocacheWarning, match="miss probability still fell"):
+        geocache.run(study)
+
+
+@pytest.mark.slow
+def test_sieve_is_not_taken_for_settled_while_it_improves():
+    study = scenario(
+        stations={"layout": "separate", "count": 2, "capacity": 200},
+        library={"files": 20_000, "zipf": 0.8},
+        policy__name="sieve",
+        run={"duration": 400, "step": 1e4},
+    )
+    long = finished(scenario(study, run__warmup=1e5, run__duration=2e4)).metrics()
+    assert_agrees(geocache.run(study), "miss_probability", long["miss_probability"], slack=2e-3)
+
+
+@pytest.mark.slow
+def test_bursts_get_no_head_start_that_would_tune_the_caches_for_poisson():
+    study = scenario(
+        stations={"layout": "separate", "count": 4, "capacity": 100},
+        library={"files": 1000, "zipf": 0.7},
+        policy={"name": "q-lru", "q": 0.02},
+        demand={"process": "weibull", "shape": 0.3},
+        run={"duration": 300, "step": 300},
+    )
+    result = geocache.run(study)
+    assert not result.replications.head_start.any()
+    assert_agrees(result, "miss_probability", slack=3e-3)
+
+
+def test_delayed_hits_that_move_only_the_tail_are_named():
+    study = scenario(
+        stations={"layout": "separate", "count": 1, "capacity": 995},
+        library={"files": 1000, "zipf": 0},
+        links={"uplink_delay": 13, "hit_delay": 1},
+        run={"replications": 1},
+    )
+    waiting = geocache.run(scenario(study, links__delayed_hits=True)).simulated["delay_p99"].mean
+    with pytest.warns(geocache.GeocacheWarning, match=f"delay_p99 would be {waiting:.3g} s, not 1"):
+        geocache.run(study)

@@ -105,6 +105,8 @@ class Downlinks:
             parts = _from_one_cache(batch, outcome)
         waits = self._on_the_way.waits(batch, parts, stores, far)
         self._hit_waits += _finish(batch, ready, far, waits, links.delayed_hits, self.by_station)
+        if not links.delayed_hits:
+            self.delays.note_waits(ready, waits)
         self._record(ready)
 
     def advance(self, now: float) -> None:

@@ -13,6 +13,7 @@ FEWEST_REQUESTS = 2_000
 OCCUPANCY_TOLERANCE = 0.02
 _MISS_TOLERANCE = 5e-4
 _FILLING_TOLERANCE = 1e-4
+_MOST_TELLING = 2e6
 _REPLICATIONS = 10
 """What the tolerances assume. A replication's result must not depend on how many others run."""
 
@@ -27,6 +28,10 @@ class Drift(NamedTuple):
     growth: float = 0.0
     """The share of the occupancy that came in the last half of the warm-up."""
 
+    drift: float = 0.0
+    """How far the miss probability rose from one stretch of requests to the next, noise included:
+    between a head start's last two rounds, or else between the halves of the measurement."""
+
 
 class Tolerances:
     """For changes too small to show in a study's result, as shares of all requests."""
@@ -38,6 +43,11 @@ class Tolerances:
             # Half of what the random number of stations does to the share that is covered.
             in_range, stations = world.reach.poisson_mean, world.layout.inside
             self._layout_noise = in_range * math.exp(-in_range) / math.sqrt(stations) / 2
+
+    @property
+    def telling(self) -> float:
+        """The covered requests over which a change as small as a study's interval shows."""
+        return min(_REPLICATIONS * self._measured * self._covered, _MOST_TELLING)
 
     def miss(self, miss: float) -> float:
         return max(_MISS_TOLERANCE * self._covered, self._noise(miss), self.filling(miss))

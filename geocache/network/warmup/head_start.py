@@ -61,7 +61,8 @@ class HeadStart:
         self._policy, self._deployment, self._places = policy, deployment, places
         self._rng, self._report = rng, report
         self._tolerances = Tolerances(policy.world, places.covered)
-        self._shared = places.alike and policy.total_capacity <= _MOST_SHARED_PLACES
+        few = policy.total_capacity <= _MOST_SHARED_PLACES
+        self._shared = places.alike and few and forgets_quickly(policy)
         least = policy.settling().seconds * policy.world.rate
         self._first_round = max(least / 2, _FEWEST_IN_ROUND)
         most = _MOST_TO_FILL_FOR_ALL if self._shared else _MOST_TO_FILL
@@ -72,7 +73,10 @@ class HeadStart:
         """The caches, filled and then run until their miss probability is level."""
         before = caches.ledger.copy()
         caches, growth = self._filled(caches)
-        self._work, size = self._most_to_fill, self._first_round
+        self._work, size = self._most_to_fill, max(self._first_round, self._tolerances.telling)
+        self._round(
+            caches, max(size / 2, 2 * self._first_round), self._rng
+        )  # undoes the rough filling
         last = self._round(caches, size, self._rng)
         while True:
             earlier, last = last, self._round(caches, size, self._rng)
@@ -84,10 +88,12 @@ class HeadStart:
         # The accounts go on as if the contents had changed by themselves, at this moment.
         caches.ledger[:, WRITTEN] = before[:, WRITTEN]
         caches.ledger[:, MOMENT] = before[:, MOMENT] + (caches.ledger - before)[:, HELD] * now
-        return Settled(caches, self._requests, Drift(last.drift.filling, growth), steady)
+        drift = Drift(last.drift.filling, growth, miss - float(earlier.misses.mean()))
+        return Settled(caches, self._requests, drift, steady)
 
     def _filled(self, caches: Caches) -> tuple[Caches, float]:
-        """Replications with the same stations and places fill one set of caches between them."""
+        """Replications with the same stations and places fill one set of caches between them,
+        unless they would then all keep its accidents."""
         if not self._shared:
             return caches, self._fill(caches, self._rng)
         if self._policy.filled is None:
@@ -138,7 +144,9 @@ class HeadStart:
         after, covered = caches.ledger.sum(axis=0), self._places.covered
         # Caches that have a limit to reach write nothing once they are there.
         column = WRITTEN if self._policy.ages else HELD
-        stored = (after - before)[column] / (self._policy.admitted or 1)
+        stored = (
+            (after - before)[column] / (self._policy.admitted or 1) / self._policy.world.mean_size
+        )
         growth = 1 - before[HELD] / after[HELD] if after[HELD] else 0.0
         drift = Drift(float(covered * stored / max(served.sum(), 1)), float(growth))
         return _Round(1 - covered + covered * misses / np.maximum(served, 1), drift)
@@ -146,6 +154,11 @@ class HeadStart:
     def _cost(self, requests: float) -> float:
         """A point that is thrown away costs about a quarter of a request."""
         return requests * (1 + (1 / self._places.kept - 1) / 4)
+
+
+def forgets_quickly(policy: Replacement) -> bool:
+    """Whether a full cache has no trace of its past once it has been rewritten."""
+    return policy.name in ("lru", "lru-all", "fifo", "random") and policy.admitted == 1
 
 
 def _files(library: Library, nearest: Callable[[], Ints], uniforms: Floats) -> Ints:
@@ -158,7 +171,7 @@ def _flattened(policy: Replacement) -> tuple[Library, float]:
     """The library without most requests for the files that every cache keeps anyway, which hit
     and change next to nothing; and the share of the requests that is left."""
     library = policy.library
-    rank = int(min(policy.world.capacities.min(), np.count_nonzero(library.popularity)) // 2)
+    rank = int(min(policy.world.places.min(), np.count_nonzero(library.popularity)) // 2)
     if library.rows is not None or not policy.admitted:
         return library, 1.0
     popularity = np.minimum(library.popularity, library.popularity[library.ranking[rank]])

@@ -18,7 +18,7 @@ from geocache.network.warmup.convergence import (
     level,
 )
 from geocache.network.warmup.covered_requests import CoveredRequests
-from geocache.network.warmup.head_start import MOST_REQUESTS, HeadStart
+from geocache.network.warmup.head_start import MOST_REQUESTS, HeadStart, forgets_quickly
 from geocache.policies.interface.policy import Policy, Settling
 from geocache.policies.replacement.base import Replacement
 from geocache.world.streams import Stream
@@ -27,6 +27,8 @@ DELAY_TOLERANCE = 0.02
 _GROWTH = 1.25  # from the third quarter of the time to the fourth; a straight line gives 1.4
 _MOST_FIRST_REQUESTS = 2e6
 _MOST_STEPS = 200_000
+_SLOW_RULES_WAIT = 8
+_SPARSE = 0.25
 
 
 class Warmup:
@@ -55,7 +57,9 @@ class Warmup:
         if self._testing:
             self._limit = max(10 * run.duration, min(MOST_REQUESTS / rate, _MOST_STEPS * run.step))
             usual = min(max(run.duration, FEWEST_REQUESTS / rate), _MOST_FIRST_REQUESTS / rate)
-            least = 0.0 if self._can_hurry else settling.seconds
+            if self._slow and not self._can_hurry:
+                self._least = max(self._least, _SLOW_RULES_WAIT * usual)
+            least = 0.0 if self._can_hurry else self._least
             self._first_test = min(max(usual, least), self._limit)
             self.next_check = self._first_test / 4
         elif self._end_at is not None:
@@ -111,7 +115,20 @@ class Warmup:
         able = isinstance(policy, Replacement) and policy.takes_head_start
         lasting = policy.world.most_files == len(policy.library)
         own = self._model.own_moves or self._model.own_files or self._model.stepping
-        return able and lasting and not own
+        if not (able and lasting) or own:
+            return False
+        # Its requests are independent. Bursts and lingering users matter unless few are covered.
+        return policy.world.forgets_warmup or self._places.covered < _SPARSE
+
+    @property
+    def _slow(self) -> bool:
+        """Whether the caches can improve for long, too gradually for a short test to see."""
+        policy = self._policy
+        return (
+            isinstance(policy, Replacement)
+            and policy.takes_head_start
+            and not forgets_quickly(policy)
+        )
 
     @property
     def _needs_clock(self) -> bool:
@@ -131,7 +148,7 @@ class Warmup:
         if self._caches_ready or not self._can_hurry or not self._places.covered:
             return False
         recent = self._totals[-2 * BATCHES - 1 :]
-        early = recent[-1].seconds < self._least or getattr(self._policy, "ages", False)
+        early = recent[-1].seconds < self._least or self._slow
         return early or not (self._full(recent) and self._misses_level(recent))
 
     def _give_head_start(self) -> None:
@@ -143,7 +160,8 @@ class Warmup:
         model.caches, self.head_start, self.drift, self.settled = start.settle(
             model.caches, model.now
         )
-        self._caches_ready, self._caches_steady, self._least = True, self.settled, 0.0
+        self._caches_ready, self._caches_steady = True, self.settled
+        self._least = 0.0 if model.world.forgets_warmup else model.now + self._least
 
     def _steady(self, totals: list[Totals], overloaded: list[Bottleneck]) -> bool:
         """A delay that keeps growing is not waited for; the backlog of the empty start is."""
@@ -174,6 +192,6 @@ class Warmup:
             len(self._model.caches.counted),
             getattr(self._policy, "admitted", 1) or 1,
         )
-        self.drift = Drift(gain * stations / half.requests / admitted, ratio(gain, held[-1] or 1))
+        self.drift = Drift(gain * stations / half.requested / admitted, ratio(gain, held[-1] or 1))
         settled = self.drift.filling <= self._tolerances.filling(half.miss_probability)
         return settled and (self.drift.growth <= OCCUPANCY_TOLERANCE or not self._can_hurry)
