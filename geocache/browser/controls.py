@@ -10,6 +10,7 @@ from geocache.errors import InputError, shorten
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
 from geocache.scenario import rules
+from geocache.scenario.data import Bytes
 from geocache.scenario.files import parse_assignment
 from geocache.scenario.tables import MapColumns
 
@@ -162,6 +163,8 @@ def as_text(value: Any) -> str:
         return f"[{', '.join(map(as_text, value))}]"
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, Bytes):
+        return str(value)
     return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
 
 

@@ -108,6 +108,12 @@ def print_result(result: Analysis) -> None:
             f"The trace has {fit['requests']:,} requests for {fit['files']:,} files. Fitted: Zipf "
             f"exponent {figure(fit['zipf'])}, Weibull shape {figure(fit['shape'])}."
         )
+    if result._world.library.sized:
+        unit = "bytes" if result._world.unit_bytes else "the unit of their sizes"
+        say(
+            "Files differ in size: miss_probability is the request miss ratio, macro_fraction the "
+            f"byte miss ratio, and occupancy is in {unit}."
+        )
     if isinstance(result, Result):
         run, (warmup, extra) = (
             result.scenario.run,

@@ -43,14 +43,18 @@ def size(
 
 def _print(sizing: "Sizing") -> None:
     from geocache.cli import output
+    from geocache.experiments.capacity_search import amount_text
 
     say = output.console().print
     answers = {"Smallest stable capacity": sizing.stable_capacity}
     if sizing.max_delay is not None or sizing.max_miss is not None:
         answers["Smallest that meets the targets"] = sizing.capacity
     for name, capacity in answers.items():
-        say(f"{name}: {'none' if capacity is None else f'{capacity:,} files'}", style="bold")
+        say(
+            f"{name}: {'none' if capacity is None else amount_text(sizing._world, capacity)}",
+            style="bold",
+        )
     say(sizing.reason or f"Found by {sizing.method}.")
     if sizing.confirmation is not None:
-        say(f"\nSimulated at a capacity of {sizing.capacity:,}:")
+        say(f"\nSimulated at a capacity of {amount_text(sizing._world, sizing.capacity or 0)}:")
         output.print_result(sizing.confirmation)

@@ -17,21 +17,39 @@ from geocache.experiments.estimates import estimate
 from geocache.experiments.replication import Progress, replicate
 from geocache.policies.interface.policy import Policy
 from geocache.policies.preparation import with_capacity
+from geocache.scenario.data import Bytes
 from geocache.theory.queueing import sojourn
+from geocache.world.world import World
 
 _CURVE_POINTS = {"theory": 32, "simulation": 6}
 _SIMULATED_RESOLUTION = 0.01
 _COLUMNS = ("miss_probability", "delay", "macro_load", "small_load")
 
 
+def grain(world: World) -> int:
+    """1, or for large sizes the power of ten below a tenth of the mean file."""
+    return 10 ** max(math.floor(math.log10(world.mean_size)) - 1, 0)
+
+
+def amount_text(world: World, amount: float) -> str:
+    if world.unit_bytes is None:
+        return f"{amount:,}" if world.library.sized else f"{amount:,} files"
+    size = str(Bytes(amount * world.unit_bytes))
+    return size if world.library.sized else f"{amount:,} files ({size})"
+
+
 class CapacitySearch:
     def __init__(self, policy: Policy, method: str, most: int, progress: Progress | None) -> None:
         self.policy, self.method, self.most, self._progress = policy, method, most, progress
+        self.grain = grain(policy.world)
+        """Capacities are counted in steps of this many units of data."""
         self._tried: dict[int, dict[str, float]] = {}
 
     def at(self, capacity: int, name: str) -> float:
         if capacity not in self._tried:
-            self._tried[capacity] = self._evaluate(with_capacity(self.policy, capacity))
+            self._tried[capacity] = self._evaluate(
+                with_capacity(self.policy, capacity * self.grain)
+            )
             if self._progress is not None:
                 self._progress(0.9 * len(self._tried) / (len(self._tried) + 12))
         return self._tried[capacity][name]
@@ -47,7 +65,7 @@ class CapacitySearch:
             reason = f"Even the largest useful cache leaves the macro link {state}."
             return None, None, ("macro link", reason)
         if self.at(stable, "small_load") >= 1:
-            reason = f"The macro link needs a capacity of {stable:,}, which overloads a small link."
+            reason = f"The macro link needs {self._text(stable)}, which overloads a small link."
             return None, None, ("small links", reason)
         enough: int | None = stable
         if max_miss is not None:
@@ -55,7 +73,9 @@ class CapacitySearch:
         if enough is None:
             return stable, None, self._least_miss()
         if self.at(enough, "small_load") >= 1:
-            reason = f"That miss probability needs {enough:,} files, which overloads a small link."
+            reason = (
+                f"That miss probability needs {self._text(enough)}, which overloads a small link."
+            )
             return stable, None, ("small links", reason)
         if max_delay is None:
             return stable, enough, None
@@ -77,13 +97,21 @@ class CapacitySearch:
         """Theory's doubts at the answer, or where it came closest to one."""
         if answer is None:
             answer = min(self._tried, key=lambda capacity: self.at(capacity, "delay"))
-        return list(theory_of(with_capacity(self.policy, answer), saturation=False).links.doubts)
+        return list(
+            theory_of(
+                with_capacity(self.policy, answer * self.grain), saturation=False
+            ).links.doubts
+        )
 
     def curve(self) -> pd.DataFrame:
         table = pd.DataFrame.from_dict(self._tried, "index").sort_index()
         links = self.policy.scenario.links
         kept = (True, links.timed, links.macro_rate is not None, links.small_rate is not None)
+        table.index *= self.grain
         return table.loc[:, list(kept)].rename_axis("capacity").reset_index()
+
+    def _text(self, capacity: int) -> str:
+        return amount_text(self.policy.world, capacity * self.grain)
 
     def _evaluate(self, policy: Policy) -> dict[str, float]:
         if self.method == "theory":
@@ -155,9 +183,14 @@ class CapacitySearch:
         if links.macro_rate is not None:
             load = self.at(capacity, "macro_load")
             wait = float(sojourn(min(load, 1 - 1e-9), links.service_cv))
-            macro += self.at(capacity, "miss_probability") * wait / links.macro_rate
+            macro += (
+                self.at(capacity, "miss_probability")
+                * wait
+                * self.policy.world.mean_size
+                / links.macro_rate
+            )
         link = "macro link" if macro > delay / 2 else "small links"
         return link, (
-            f"The least mean delay is {delay:.4g} s, at a capacity of {capacity:,}, and most of "
-            f"it is spent on the {link}."
+            f"The least mean delay is {delay:.4g} s, at a capacity of {self._text(capacity)}, and "
+            f"most of it is spent on the {link}."
         )

@@ -152,7 +152,7 @@ def main_metric(scenario: Scenario, wanted: str | None = None, *, ranking: bool 
     A delay that rewards missing is never chosen. For a `ranking`, it may be refused.
     """
     links_swept = any(key.partition(".")[0] == "links" for key in scenario.sweep)
-    if wanted:
+    if wanted := (wanted or "").lower():
         if wanted not in (available := metrics_of(scenario)):
             raise InputError(
                 f"This scenario has no metric {wanted!r}. {suggest(wanted, available)}"

@@ -1,14 +1,14 @@
 """The smallest cache that keeps the links stable and meets a planner's targets."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal, cast
 
 import pandas as pd
 
 from geocache.errors import InputError, suggest, warn
 from geocache.experiments.analysis import theory_of
-from geocache.experiments.capacity_search import CapacitySearch
+from geocache.experiments.capacity_search import CapacitySearch, grain
 from geocache.experiments.replication import Progress
 from geocache.experiments.results import Result
 from geocache.experiments.simulation import run_policy
@@ -18,6 +18,7 @@ from geocache.policies.preparation import prepare, with_capacity
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.values import SECONDS, argument, number, optional
 from geocache.theory.quick_misses import require_telling_delay
+from geocache.world.world import World
 
 Method = Literal["auto", "theory", "simulation"]
 _METHODS = ("auto", "theory", "simulation")
@@ -35,7 +36,8 @@ class Sizing:
     """The smallest capacity at which no link is overloaded."""
 
     capacity: int | None
-    """The smallest stable capacity that meets the targets."""
+    """The smallest stable capacity that meets the targets: in files, or where they differ in
+    size, in the unit of the sizes."""
 
     limited_by: str | None
     """If there is no such capacity: "macro link", "small links" or "coverage"."""
@@ -48,6 +50,7 @@ class Sizing:
     """A simulation at `capacity`, unless theory alone was asked for."""
 
     warnings: list[str]
+    _world: World = field(kw_only=True, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         names = ("method", "max_delay", "max_miss", "stable_capacity", "capacity", "limited_by")
@@ -75,7 +78,7 @@ def size(
     """
     delay = argument("--max-delay", max_delay, optional(number(SECONDS, least=1e-9)))
     miss = argument("--max-miss", max_miss, optional(number(most=1)))
-    policy = prepare(scenario)
+    policy, method = prepare(scenario), cast(Method, str(method).lower())
     links = policy.scenario.links
     if delay is not None and not links.timed:
         raise InputError("--max-delay needs links. Set links.macro_rate.")
@@ -105,6 +108,7 @@ def _size(
     if doubts and method == "auto":
         return _size(policy, delay, miss, "simulation", progress)
     notes += [f"{doubt} Search with --method simulation." for doubt in doubts]
+    stable, capacity = (each and each * search.grain for each in (stable, capacity))
     if capacity is not None and method != "theory":
         sized = with_capacity(policy, capacity)
         confirmation = run_policy(sized, progress and (lambda done: progress(0.9 + done / 10)))
@@ -119,13 +123,16 @@ def _size(
         curve=search.curve(),
         confirmation=confirmation,
         warnings=notes,
+        _world=policy.world,
     )
 
 
 def _largest_capacity(policy: Policy) -> int:
     """The whole library; under shot noise, a hundred lifetimes' worth of files."""
     library = policy.world.library
-    return math.ceil(library.sizes.sum()) * (100 if policy.world.most_files > len(library) else 1)
+    return math.ceil(library.sizes.sum() / grain(policy.world)) * (
+        100 if policy.world.most_files > len(library) else 1
+    )
 
 
 def _choose_method(policy: Policy, method: str, timed: bool) -> str:
@@ -133,7 +140,10 @@ def _choose_method(policy: Policy, method: str, timed: bool) -> str:
         raise InputError(f"--method: {method!r} is not an option. {suggest(method, _METHODS)}")
     if method == "simulation" or (method == "auto" and policy.world.trace is not None):
         return "simulation"
-    theory, links = theory_of(with_capacity(policy, 1), saturation=False), policy.scenario.links
+    theory, links = (
+        theory_of(with_capacity(policy, grain(policy.world)), saturation=False),
+        policy.scenario.links,
+    )
     rates = {"macro": links.macro_rate, "small": links.small_rate}
     known = all(kind in theory.links.loads for kind, rate in rates.items() if rate is not None)
     known &= "adaptive link" not in policy.supports or "macro_utilization" in theory.metrics

@@ -8,6 +8,7 @@ import numpy as np
 from geocache.errors import InputError
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
+from geocache.scenario.data import Bytes, in_bytes
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.tables import PolicyChoice
 from geocache.theory.quick_misses import why_misses_are_quick
@@ -49,11 +50,28 @@ def with_policy(world: World, chosen: Scenario) -> Policy:
     world = world.under(
         world.scenario.model_copy(update={"policy": choice, "library": chosen.library})
     )
+    if in_bytes(world.scenario.stations.capacity) and not world.library.sized:
+        _round_down(world)
     return policy(world, options)
 
 
+def _round_down(world: World) -> None:
+    """Bytes seldom come to a whole number of files or chunks."""
+    chunks, rooms = world.scenario.library.chunks, world.per_station("stations.capacity")
+    used = np.floor(rooms * chunks * (1 + 1e-12)) / chunks
+    world.sort_into_kinds(used)
+    if (lost := 1 - used.sum() / (rooms.sum() or 1)) > 0.05 and rooms.any():
+        pieces = "files" if chunks == 1 else "chunks"
+        world.notes.append(
+            f"A cache holds whole {pieces}, which leaves {lost:.0%} of stations.capacity unused."
+        )
+
+
 def with_capacity(policy: Policy, capacity: int) -> Policy:
-    stations = policy.scenario.stations.model_copy(update={"capacity": float(capacity)})
+    """`capacity` is in the world's unit of data."""
+    amount, unit = float(capacity), policy.world.unit_bytes
+    amount = amount if unit is None else Bytes(amount * unit, unit=unit)
+    stations = policy.scenario.stations.model_copy(update={"capacity": amount})
     world = policy.world.under(policy.scenario.model_copy(update={"stations": stations}))
     world.sort_into_kinds(np.array([float(capacity)]))
     try:

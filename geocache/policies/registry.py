@@ -87,9 +87,9 @@ def resolve(choice: PolicyChoice) -> tuple[type[Policy], PolicyOptions]:
     policy = _named(choice.name)
     for key in choice.options:
         owners = [name for name, other in known.items() if key in other.Options.model_fields]
-        if owners and choice.name not in owners:
+        if owners and policy.name not in owners:
             raise InputError(
-                f'policy.{key} would be ignored because policy.name is "{choice.name}"; '
+                f'policy.{key} would be ignored because policy.name is "{policy.name}"; '
                 f"it applies to {', '.join(owners)}. Remove it."
             )
     try:
@@ -97,6 +97,11 @@ def resolve(choice: PolicyChoice) -> tuple[type[Policy], PolicyOptions]:
     except ValidationError as error:
         keys = known_keys() + [f"policy.{key}" for key in policy.Options.model_fields]
         raise InputError(explain(error, keys, "policy")) from None
+
+
+def spelt(name: str) -> str:
+    """A policy's name as it is registered, from that name in any letter case."""
+    return _named(name).name
 
 
 def uses(name: str, key: str) -> bool:
@@ -151,6 +156,8 @@ def edited_module(policy: type[Policy]) -> str | None:
 
 def _named(name: str) -> type[Policy]:
     known = all_policies()
+    if name not in known:
+        name = next((each for each in known if each.lower() == name.strip().lower()), name)
     if name not in known:
         raise InputError(f"policy.name: there is no policy {shorten(name)}. {suggest(name, known)}")
     return known[name]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from geocache.errors import InputError
+from geocache.scenario.data import Bytes
 from geocache.scenario.keys import Keys
 
 MOST_REQUESTS = 1e12
@@ -48,7 +49,6 @@ _USED_BY: dict[str, dict[str, tuple[str, ...]]] = {
         "library.files": ("poisson", "weibull", "shot-noise", "rounds"),
         "library.zipf": ("poisson", "weibull", "shot-noise", "rounds"),
         "library.popularity": ("poisson", "weibull", "shot-noise", "rounds"),
-        "library.sizes": ("poisson", "weibull", "rounds"),
     },
     "users.mobility": {
         "users.speed": ("random-waypoint", "gauss-markov"),
@@ -142,6 +142,12 @@ def _demand_conflicts(scenario: Keys) -> Iterator[str]:
     demand = scenario.demand
     if demand.process == "trace" and demand.file is None:
         yield 'demand.process "trace" needs demand.file, the file of requests.'
+    sizes = scenario.library.sizes
+    if demand.process in ("trace", "shot-noise") and not isinstance(sizes, Bytes | None):
+        yield (
+            f'library.sizes would be ignored because demand.process is "{demand.process}", which '
+            'takes only one size for all files, in bytes, as in "20 MB". Remove it.'
+        )
     if demand.streams == "station" and scenario.stations.layout != "separate":
         yield 'demand.streams "station" needs stations.layout = "separate".'
     if scenario.library.by_station and demand.process not in ("poisson", "rounds"):

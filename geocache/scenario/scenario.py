@@ -10,10 +10,12 @@ from pydantic import ValidationError
 
 from geocache.errors import InputError
 from geocache.scenario import rules, tables
+from geocache.scenario.data import Bytes
 from geocache.scenario.keys import FORMAT, Keys
 from geocache.scenario.messages import explain
 
 PATH_KEYS = ("area.file", "stations.file", "library.popularity", "demand.file", "users.density")
+DATA_KEYS = ("stations.capacity", "library.sizes", "links.macro_rate", "links.small_rate")
 DEFAULT_REQUESTS = 200_000
 DEFAULT_ROUNDS = 2_000
 DEFAULT_STEPS = 200
@@ -70,7 +72,12 @@ class Scenario(Keys):
         return tomli_w.dumps(self.to_dict())
 
     def _dump(self, exclude_unset: bool = False) -> dict[str, Any]:
-        return self.model_dump(exclude_unset=exclude_unset, exclude_none=True, warnings=False)
+        keys = self.model_dump(exclude_unset=exclude_unset, exclude_none=True, warnings=False)
+        for key in DATA_KEYS:  # Pydantic has dropped their units
+            name, field = key.split(".")
+            if field in keys.get(name, {}):
+                keys[name][field] = self.get(key)
+        return keys
 
     def _completed(self, rate: float, span: float | None = None) -> "Scenario":
         """A copy that knows the request rate of rounds or a trace, and a trace's span."""
@@ -177,6 +184,8 @@ def plain(value: Any) -> Any:
         return {name: item for name, item in items.items() if item != {} and item == item}
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
+    if isinstance(value, Bytes):
+        return str(value)
     if isinstance(value, float) and value.is_integer():
         return int(value)
     return str(value) if isinstance(value, Path) else value

@@ -2,13 +2,22 @@
 
 import math
 import numbers
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, StrictBool
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    StrictBool,
+    model_validator,
+)
 
 from geocache.errors import shorten
 from geocache.scenario import values
+from geocache.scenario.data import alike, or_bytes
 from geocache.scenario.values import (
     Amount,
     Count,
@@ -114,6 +123,11 @@ def _to_column(value: Any) -> Any:
     return value if isinstance(value, str) and value else number(least=1, whole=True)(value)
 
 
+def _data(bare: Callable[[Any], Any], per_second: bool = False) -> PlainValidator:
+    """One value or a list, in files or with a unit. Pydantic's own check would drop the unit."""
+    return PlainValidator(alike(one_or_many(or_bytes(bare, per_second))))
+
+
 Column = Annotated[str | int, BeforeValidator(_to_column)]
 ColumnOrOff = Annotated[
     bool | str | int, BeforeValidator(lambda value: value is not False and _to_column(value))
@@ -124,6 +138,27 @@ class Table(BaseModel):
     """A group of keys that cannot change and admits no others."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        spelt = dict(keys)
+        for key, value in keys.items():
+            if isinstance(value, str) and key in cls.model_fields:
+                choices = list(_choices(cls.model_fields[key].annotation))
+                same = (each for each in choices if each.lower() == value.strip().lower())
+                spelt[key] = value if value in choices else next(same, value)
+        return spelt
+
+
+def _choices(annotation: Any) -> Iterator[str]:
+    for part in get_args(annotation):
+        if get_origin(annotation) is not Literal:
+            yield from _choices(part)
+        elif isinstance(part, str):
+            yield part
 
 
 class Area(Table):
@@ -162,14 +197,14 @@ class Stations(Table):
     layer: str | None = None
     skip_bad_rows: StrictBool | None = None
     range: Distance = 20.0
-    capacity: Annotated[float | tuple[float, ...], BeforeValidator(one_or_many(number()))] = 10.0
+    capacity: Annotated[float | tuple[float, ...], _data(number())] = 10.0
 
 
 class Library(Table):
     files: Annotated[int, BeforeValidator(number(least=1, most=2e9, whole=True))] = 2000
     zipf: Annotated[float, BeforeValidator(number(most=20))] = 1.0
     popularity: Annotated[Path | tuple[Any, ...], BeforeValidator(_to_popularity)] | None = None
-    sizes: Annotated[float | tuple[float, ...], BeforeValidator(one_or_many(SIZE))] | None = None
+    sizes: Annotated[float | tuple[float, ...], _data(SIZE)] | None = None
     chunks: Annotated[int, BeforeValidator(number(least=1, most=30_000, whole=True))] = 1
 
     @property
@@ -231,10 +266,8 @@ class Demand(Table):
 
 
 class Links(Table):
-    macro_rate: Rate | None = None
-    small_rate: Annotated[float | tuple[float, ...], BeforeValidator(one_or_many(RATE))] | None = (
-        None
-    )
+    macro_rate: Annotated[float, PlainValidator(or_bytes(RATE, per_second=True))] | None = None
+    small_rate: Annotated[float | tuple[float, ...], _data(RATE, per_second=True)] | None = None
     slot: Seconds = 0.0
     service_cv: Annotated[float, BeforeValidator(number(most=100))] = 0.0
     hit_delay: Seconds = 0.0

@@ -10,6 +10,7 @@ from geocache.errors import InputError
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
 from geocache.policies.preparation import prepare, require_feasible
+from geocache.scenario.data import Bytes
 from geocache.scenario.scenario import Scenario, paths_in, plain, with_changes
 from geocache.sweeps.parcels import Parcel, pack
 
@@ -134,6 +135,8 @@ def _label(scenario: Scenario, key: str, given: Any) -> Any:
     """A number in base units, or text."""
     if not registry.uses(scenario.policy.name, key) and given is None:
         return None
-    if isinstance(resolved := scenario.get(key), int | float | str | Path):
+    if isinstance(resolved := scenario.get(key), Bytes):
+        return plain(resolved.bytes)
+    if isinstance(resolved, int | float | str | Path):
         return plain(resolved)
     return json.dumps(plain(given), ensure_ascii=False)

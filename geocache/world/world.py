@@ -20,6 +20,7 @@ from geocache.space.mobility import uneven_users
 from geocache.world import memory
 from geocache.world.stations import build_layout
 from geocache.world.streams import Stream
+from geocache.world.units import in_one_unit
 from geocache.world.workload import read_workload
 
 
@@ -41,7 +42,9 @@ class World:
         self.user_area = self._read_density() if scenario.users.density else self.layout.area
         """The area, as users are spread over it."""
         work = read_workload(scenario, self.layout, self.notes)
-        self.library, self.shapes, self.fit = work.library, work.shapes, work.fit
+        scenario, self.library, self.unit_bytes = in_one_unit(scenario, work.library)
+        """The bytes in the unit of sizes, capacities and rates; None if nothing is in bytes."""
+        self.scenario, self.shapes, self.fit = scenario, work.shapes, work.fit
         self.trace, self.trace_positions = work.trace, work.positions
         if self.trace is not None:
             self.scenario = scenario._completed(self.fit["rate"], self.trace.span)
@@ -57,7 +60,7 @@ class World:
         self.sort_into_kinds(self.per_station("stations.capacity") if own is None else own)
         self.small_rates = self.per_station("links.small_rate")
         """One for all stations or one for each; NaN if small links have no queue."""
-        self.notes += self.reach.advice(scenario)
+        self.notes += self.reach.advice(scenario) + self._too_large()
 
     def under(self, scenario: Scenario) -> "World":
         """A copy for a scenario with the same stations, users and demand."""
@@ -218,6 +221,16 @@ class World:
                 table[:, 1:],
                 kinds.ravel(),
             )
+
+    def _too_large(self) -> list[str]:
+        room = self.capacities.max()
+        share = float(self.library.popularity @ (self.library.sizes > room))
+        if not room or share < 0.5 or self.unit_bytes is not None or self.trace is None:
+            return []
+        return [
+            f"{share:.0%} of the requests are for files larger than any cache, which counts in the "
+            'unit of the sizes. Raise stations.capacity, or give it a unit as in "500 MB".'
+        ]
 
     def _read_density(self) -> Area:
         from geocache.maps.layers import load_density  # slow to import
