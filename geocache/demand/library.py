@@ -1,6 +1,6 @@
 """The files on offer: how popular each one is, from Zipf's law or a table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,17 +9,10 @@ from typing import Any
 import numpy as np
 
 from geocache.arrays import Floats, Ints
+from geocache.demand.popularity_files import read_popularity
 from geocache.demand.sampling import AliasTable
-from geocache.errors import InputError, shorten, some
-from geocache.inputs.delimited import Row, Sheet, parse_sheet, simplify, to_number
-from geocache.inputs.text import guessed_encoding, read_text
+from geocache.errors import InputError
 from geocache.scenario import tables
-
-LARGEST_FILE = 200_000_000
-_WEIGHTS = ("weight", "weights", "popularity", "probability", "requests", "count", "views")
-_SIZES = ("size", "sizes", "filesize")
-_TOTALS = {"total", "sum", "grandtotal", "summe", "gesamt"}
-_NAMES = ("file", "name", "item", "id", "title")
 
 
 @dataclass(frozen=True)
@@ -89,7 +82,7 @@ def build_library(library: tables.Library, notes: list[str]) -> Library:
     if library.popularity is None:
         weights = zipf(library.files, library.zipf)
     elif isinstance(library.popularity, Path):
-        weights, sizes, names = _read_table(library.popularity, notes)
+        weights, sizes, names = read_popularity(library.popularity, notes)
     elif library.by_station:
         rows = np.array(library.popularity)
         rows /= rows.max(axis=1, keepdims=True)
@@ -113,53 +106,3 @@ def per_file(key: str, value: float | tuple[float, ...], files: int) -> Floats:
             "Give one value, or one for each file."
         )
     return np.broadcast_to(np.array(value, float), files).copy()
-
-
-def _read_table(path: Path, notes: list[str]) -> tuple[Floats, Floats | None, list[str] | None]:
-    sheet = parse_sheet(read_text(path, LARGEST_FILE), path)
-    header = sheet.find_header(_WEIGHTS)
-    if header is None:
-        rows, weight, size, name = _bare_column(sheet), 0, None, None
-    else:
-        titles, rows = sheet.rows[header], sheet.body(header)
-        size, name = sheet.column(titles, _SIZES), sheet.column(titles, _NAMES)
-        weight = sheet.column(titles, _WEIGHTS) or 0
-    weights = _column(sheet, rows, weight, "weight", tables.WEIGHT)
-    if not weights.any():
-        raise InputError(f"{path} has no file with a weight above 0. Add one.")
-    if _TOTALS.intersection(map(simplify, rows[-1].cells)):
-        raise InputError(f"{path}, line {rows[-1].line}: a total is not a file. Remove the row.")
-    sizes = None if size is None else _column(sheet, rows, size, "size", tables.SIZE)
-    names = None if name is None else [row.cell(name) for row in rows]
-    if names and (encoding := guessed_encoding(path)):
-        notes.append(f"{path} is not UTF-8. Its names were read as {encoding} and may be garbled.")
-    return weights, sizes, names
-
-
-def _bare_column(sheet: Sheet) -> list[Row]:
-    """The rows of a file with no header, which may only be one column of numbers."""
-    first = sheet.rows[0]
-    if to_number(first.cell(0)) is None or any(any(row.cells[1:]) for row in sheet.rows):
-        raise InputError(
-            f"{sheet.path}: found no column of weights among {some(first.cells, 8)}. "
-            "Add a header that calls it weight."
-        )
-    return sheet.rows
-
-
-def _column(
-    sheet: Sheet, rows: list[Row], column: int, name: str, check: Callable[[Any], float]
-) -> Floats:
-    sheet.refuse_thousands(rows, column, name)
-    values = [to_number(row.cell(column)) for row in rows]
-    for row, value in zip(rows, values, strict=True):
-        try:
-            if value is None:
-                raise ValueError(f"must be a number, not {shorten(row.cell(column))}")
-            check(value)
-        except ValueError as error:
-            raise InputError(
-                f"{sheet.path}, line {row.line}: the {name} {error}. "
-                "Correct the value or remove the row."
-            ) from None
-    return np.array(values, float)

@@ -1,24 +1,25 @@
 """Reading the columns of a request trace: delimited text, gzipped or not, or Parquet."""
 
-import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow
+from pyarrow import parquet
 
 from geocache.arrays import Floats
-from geocache.errors import InputError, shorten, some, suggest
-from geocache.inputs.delimited import Row, find_separator, simplify, split_rows, to_number
-from geocache.inputs.text import open_bytes, open_text
+from geocache.errors import InputError, shorten, some
+from geocache.inputs.cells import simplify, to_number
+from geocache.inputs.delimited import RowReader
+from geocache.inputs.packing import library_errors, open_bytes
+from geocache.inputs.sheet import SAMPLE_ROWS, Row, Sheet
+from geocache.inputs.text import open_text
 from geocache.scenario.tables import TraceColumns
 
 MOST_REQUESTS = 200_000_000
-_ROWS_AT_ONCE = 1_000_000
-_SAMPLE_CHARACTERS, _SAMPLE_ROWS = 100_000, 200
 _NAMES = {
     "time": ("time", "timestamp", "ts", "datetime", "requesttime", "epoch", "date", "t"),
     "item": (
@@ -84,8 +85,8 @@ class TraceTable:
 def read_trace_table(path: Path, named: TraceColumns) -> TraceTable:
     given = named.model_dump(exclude_none=True)
     with open_bytes(path) as stream:
-        parquet = stream.read(4) == b"PAR1"
-    if parquet:
+        start = stream.read(4)
+    if start == b"PAR1":
         table = TraceTable(path, _read_parquet(path, given), "row")
     else:
         table = TraceTable(path, _read_text(path, given), "line")
@@ -97,87 +98,46 @@ def read_trace_table(path: Path, named: TraceColumns) -> TraceTable:
 
 
 def _read_parquet(path: Path, given: dict[str, str | int]) -> pd.DataFrame:
-    import pyarrow
-    from pyarrow import parquet
-
-    try:
-        with open_bytes(path) as stream:
-            source = parquet.ParquetFile(stream)
-            _check_length(path, source.metadata.num_rows)
-            titles = source.schema_arrow.names
-            places = _find_columns(path, titles, [], given)
-            read = source.read([titles[place] for place in set(places.values())])
-            if any(pyarrow.types.is_nested(kind) for kind in read.schema.types):
-                raise InputError(
-                    f"{path}: a column of lists or records cannot be used. Flatten it."
-                )
-            columns = pd.DataFrame(
-                {role: read[titles[p]].to_pandas() for role, p in places.items()}
-            )
-    except pyarrow.ArrowException as error:
-        raise InputError(f"{path} is not a readable Parquet file: {error}.") from None
+    with open_bytes(path) as stream, library_errors(path, "Parquet file"):
+        source = parquet.ParquetFile(stream)
+        _check_length(path, source.metadata.num_rows)
+        titles = source.schema_arrow.names
+        places = _find_columns(path, titles, [], given)
+        read = source.read([titles[place] for place in set(places.values())])
+        if any(pyarrow.types.is_nested(kind) for kind in read.schema.types):
+            raise InputError(f"{path}: a column of lists or records cannot be used. Flatten it.")
+        columns = pd.DataFrame({role: read[titles[p]].to_pandas() for role, p in places.items()})
     return columns.set_axis(columns.index + 1)
 
 
 def _read_text(path: Path, given: dict[str, str | int]) -> pd.DataFrame:
     with open_text(path) as stream:
-        sample = stream.read(_SAMPLE_CHARACTERS) + stream.readline(_SAMPLE_CHARACTERS)
-    separator = find_separator(sample)
-    rows = list(islice(split_rows(sample, separator, strict=False), _SAMPLE_ROWS))
-    if not rows:
-        raise InputError(f"{path} is empty. It needs a row for each request.")
-    header, rows = _split_header(rows, given)
-    if not rows:
-        return pd.DataFrame()
-    titles = header.cells if header else []
-    places = _find_columns(path, titles, rows, given)
-    width = max(len(titles or rows[0].cells), max(places.values()) + 1)
-    chunks, count = [], 0
-    for chunk in _chunks(path, separator, rows[0].line, width):
-        chunk = chunk[chunk.notna().any(axis=1)]
-        if (wide := chunk[width].notna()).any():
-            raise InputError(f"{path}, line {wide.idxmax()}: {_too_wide(width)}")
-        if header:  # files that were joined repeat it
-            suspects = chunk[chunk[places["item"]].eq(titles[places["item"]]).fillna(False)]
-            cells = suspects.iloc[:, : len(titles)].fillna("").map(str.strip)
-            chunk = chunk.drop(suspects.index[cells.eq(titles).all(axis=1)])
-        chunks.append(pd.DataFrame({role: chunk[p].str.strip() for role, p in places.items()}))
-        _check_length(path, count := count + len(chunk))
-    return pd.concat(chunks)
+        reader = RowReader(stream, path)
+        sheet = reader.sheet(reader.start)
+        header, rows = _split_header(sheet.rows[:SAMPLE_ROWS], given)
+        if not rows:
+            return pd.DataFrame()
+        sheet = sheet.below(header and sheet.rows.index(header), sheet.rows.index(rows[0]))
+        places = _find_columns(path, header.cells if header else [], rows, given)
+        pieces = [_picked(sheet, sheet.rows, places)]
+        while text := reader.next_piece():
+            plain = reader.plain_columns(text, len(sheet.names), places.values(), pyarrow.string())
+            if plain is None or sheet.separator.join(sheet.names) in text:
+                pieces.append(_picked(sheet, reader.split(text), places))
+            else:
+                piece = (
+                    plain.rename_columns(list(places)).to_pandas().apply(lambda c: c.str.strip())
+                )
+                pieces.append(piece.set_axis(piece.index + reader.lines_read + 1))
+                reader.lines_read += len(piece)
+            _check_length(path, sum(map(len, pieces)))
+    return pd.concat(pieces).replace("", None)
 
 
-def _chunks(path: Path, separator: str, first_line: int, width: int) -> Iterator[pd.DataFrame]:
-    """The rows from `first_line` on, with a spare column that shows a row with too many values."""
-    try:
-        with open_text(path) as stream:
-            for _ in range(first_line - 1):
-                stream.readline()
-            reader = pd.read_csv(
-                stream,
-                sep=r"\s+" if separator == " " else separator,
-                names=range(width + 1),
-                index_col=False,
-                dtype="string[pyarrow]",
-                keep_default_na=False,
-                na_values=["", "\x1a"],
-                skipinitialspace=separator != "\t",
-                skip_blank_lines=False,
-                chunksize=_ROWS_AT_ONCE,
-            )
-            for chunk in reader:
-                yield chunk.set_axis(chunk.index + first_line)
-    except (pd.errors.ParserError, csv.Error) as error:
-        if found := re.search(r"in line (\d+)", str(error)):
-            problem = f", line {int(found[1]) + first_line - 1}: {_too_wide(width)}"
-        elif found := re.search(r"starting at row (\d+)", str(error)):
-            problem = f", line {int(found[1]) + first_line}: a quotation never ends. Close it."
-        else:
-            problem = f" cannot be read as a table: {error}."
-        raise InputError(f"{path}{problem}") from None
-
-
-def _too_wide(width: int) -> str:
-    return f"more than the {width} values of the first row. Correct or remove the row."
+def _picked(sheet: Sheet, rows: Iterable[Row], places: dict[str, int]) -> pd.DataFrame:
+    rows = sheet.with_rows(rows).rows
+    cells = {role: [row.cell(place) for row in rows] for role, place in places.items()}
+    return pd.DataFrame(cells, [row.line for row in rows], dtype="string[pyarrow]")
 
 
 def _split_header(rows: list[Row], given: dict[str, str | int]) -> tuple[Row | None, list[Row]]:
@@ -209,21 +169,13 @@ def _find_columns(
 ) -> dict[str, int]:
     """The position, from 0, of the column for each role."""
     width = len(titles or rows[0].cells) if titles or rows else 0
-    simple = [simplify(title) for title in titles]
-    places = {}
-    for role, column in given.items():
-        if column is False:
-            continue
-        if isinstance(column, int) and column <= width:
-            places[role] = column - 1
-        elif isinstance(column, str) and simplify(column) in simple:
-            places[role] = (
-                titles.index(column) if column in titles else simple.index(simplify(column))
-            )
-        else:
-            cure = suggest(str(column), titles) if titles else f"Give a position, 1 to {width}."
-            raise InputError(f"demand.columns.{role}: {path} has no column {column!r}. {cure}")
-    for role, place in (_by_name(path, simple) if titles else _by_content(rows)).items():
+    sheet = Sheet(path, "", rows, titles or [""] * width)
+    places = {
+        role: sheet.find(column, f"demand.columns.{role}")
+        for role, column in given.items()
+        if column is not False
+    }
+    for role, place in (_by_name(sheet) if titles else _by_content(rows)).items():
         if role not in given and place not in places.values():
             places[role] = place
     if "item" not in places or ("lat" in places) != ("lon" in places):
@@ -235,18 +187,13 @@ def _find_columns(
     return places
 
 
-def _by_name(path: Path, titles: list[str]) -> dict[str, int]:
-    places = {}
-    for role, names in _NAMES.items():
-        for name in [name for name in names if name in titles][:1]:
-            if titles.count(name) > 1:
-                raise InputError(f"{path}: several columns are called {name}. Rename all but one.")
-            places[role] = titles.index(name)
-    if "date" in titles and "time" in titles:
+def _by_name(sheet: Sheet) -> dict[str, int]:
+    if {"date", "time"} <= set(map(simplify, sheet.names)):
         raise InputError(
-            f"{path} has both a date and a time column. Join them into one ISO 8601 time."
+            f"{sheet.path} has both a date and a time column. Join them into one ISO 8601 time."
         )
-    return places
+    places = {role: sheet.column(names) for role, names in _NAMES.items()}
+    return {role: place for role, place in places.items() if place is not None}
 
 
 def _by_content(rows: list[Row]) -> dict[str, int]:

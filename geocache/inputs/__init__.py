@@ -1,1 +1,1 @@
-"""Reading the text files that users supply, whatever they describe."""
+"""Reading the files and tables that users supply, whatever they describe."""

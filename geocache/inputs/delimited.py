@@ -1,125 +1,107 @@
-"""Delimited text as spreadsheets save it: any usual separator and decimal mark, title rows."""
+"""Delimited text as spreadsheets save it: any usual separator, quotations over several lines."""
 
 import csv
 import io
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO
+
+import pyarrow
+from pyarrow import csv as arrow_csv
 
 from geocache.errors import InputError
+from geocache.inputs.cells import trim
+from geocache.inputs.sheet import SAMPLE_ROWS, Row, Sheet
 
+PIECE_CHARACTERS = 2_000_000
+LONGEST_LINE = 1_000_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_SAMPLE_ROWS = 200
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SHAPE = re.compile(r"(POINT|POLYGON) ?Z? ?\(", re.IGNORECASE)
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+class RowReader:
+    """Splits text of any size into rows, piece by piece. `start` is the first piece."""
 
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
+    def __init__(self, stream: IO[str], path: Path, separator: str | None = None) -> None:
+        self._stream, self.path, self.lines_read = stream, path, 0
+        self.start = self.next_piece()
+        sample = io.StringIO(self.start[:200_000], newline=None)
+        self.separator = separator or find_separator(sample.read())
 
+    def next_piece(self) -> str:
+        return self._stream.read(PIECE_CHARACTERS) + self._next_line()
 
-@dataclass(frozen=True)
-class Sheet:
-    """The rows of a file that are not blank, with each cell trimmed."""
+    def _next_line(self) -> str:
+        line = self._stream.readline(LONGEST_LINE)
+        if len(line) == LONGEST_LINE:
+            raise InputError(
+                f"{self.path} has a line of over {LONGEST_LINE:,} characters. "
+                "Give a file with one row on each line."
+            )
+        return line
 
-    path: Path
-    separator: str
-    rows: list[Row]
+    def split(self, text: str, texts: dict[int, str] | None = None) -> Iterator[Row]:
+        """The rows that are not blank. `texts` gets the text of every row, by its line."""
+        lines, taken = io.StringIO(text, newline="").readlines(), []
 
-    def at(self, row: Row) -> str:
-        return f"{self.path}, line {row.line}"
+        def feed() -> Iterator[str]:
+            for line in chain(lines, iter(self._next_line, "")):
+                taken.append(line)
+                yield line.replace("\x1a", "")
+            raise csv.Error("a quotation never ends")
 
-    def has_decimal_commas(self) -> bool:
-        """Whether the file looks written where a comma is the decimal mark."""
-        cells = (cell for row in self.rows[:_SAMPLE_ROWS] for cell in row.cells if "," in cell)
-        return self.separator == ";" or any(
-            _NUMBER.fullmatch(cell) and not _THOUSANDS.fullmatch(cell) for cell in cells
-        )
+        reader = csv.reader(feed(), delimiter=self.separator, skipinitialspace=True)
+        while reader.line_num < len(lines):
+            number = self.lines_read + 1
+            try:
+                cells = trim(next(reader))
+            except csv.Error as error:
+                raise InputError(
+                    f"{self.path}, line {number}: {error}. Check its quotation marks."
+                ) from None
+            if texts is not None:
+                texts[number] = "".join(taken)
+            self.lines_read += len(taken)
+            taken.clear()
+            if any(cells) and not cells[0].startswith("sep="):
+                yield Row(number, cells)
 
-    def find_header(self, *wanted: Collection[str]) -> int | None:
-        """The index of the first row that has one name from each collection."""
-        for index, row in enumerate(self.rows[:_SAMPLE_ROWS]):
-            names = {simplify(cell) for cell in row.cells}
-            if all(names.intersection(choices) for choices in wanted):
-                return index
+    def sheet(self, text: str, texts: dict[int, str] | None = None) -> Sheet:
+        if rows := list(self.split(text, texts)):
+            return Sheet(self.path, self.separator, rows)
+        raise InputError(f"{self.path} is empty. It needs a header and at least one row.")
+
+    def plain_columns(
+        self, text: str, width: int, columns: Iterable[int], kind: pyarrow.DataType
+    ) -> pyarrow.Table | None:
+        """Arrow reads a piece many times faster than `split`, if each line is a full row."""
+        lone_returns = "\r" in text and text.count("\r") != text.count("\r\n")
+        if lone_returns or "\x1a" in text or text.count('"') % 2 or not self.separator.isascii():
+            return None
+        data, names = text.encode(errors="replace"), list(map(str, columns))
+        every = list(map(str, range(width)))
+        with suppress(pyarrow.ArrowInvalid):
+            table = arrow_csv.read_csv(
+                pyarrow.BufferReader(data),
+                arrow_csv.ReadOptions(
+                    use_threads=False, block_size=len(data) + 1, column_names=every
+                ),
+                arrow_csv.ParseOptions(delimiter=self.separator),
+                arrow_csv.ConvertOptions(
+                    include_columns=names, column_types=dict.fromkeys(names, kind)
+                ),
+            )
+            return table if len(table) == text.count("\n") + (text[-1] != "\n") else None
         return None
-
-    def column(self, header: Row, names: Sequence[str]) -> int | None:
-        """The column that has the earliest of these names."""
-        cells = [simplify(cell) for cell in header.cells]
-        for name in names:
-            if cells.count(name) > 1:
-                raise InputError(
-                    f"{self.path}, line {header.line}: several columns are called "
-                    f"{header.cells[cells.index(name)]!r}. Rename all but one."
-                )
-            if name in cells:
-                return cells.index(name)
-        return None
-
-    def body(self, header: int) -> list[Row]:
-        """The rows below the header, less repeats of it. None may be wider than it."""
-        names = self.rows[header].cells
-        rows = [row for row in self.rows[header + 1 :] if row.cells != names]
-        for row in rows:
-            if any(row.cells[len(names) :]):
-                raise InputError(
-                    f"{self.path}, line {row.line}: {len(row.cells)} values under {len(names)} "
-                    f"column names. Put quotes around a value that contains {self.separator!r}."
-                )
-        return rows
-
-    def refuse_thousands(self, rows: Sequence[Row], column: int, name: str) -> None:
-        """Raise if a column's "1,234" could be a thousand times what it is read as."""
-        marked = [row for row in rows if re.search("[.,]", row.cell(column))]
-        commas = any("," in row.cell(column) for row in marked)
-        doubtful = [row for row in marked if _THOUSANDS.fullmatch(row.cell(column))]
-        if doubtful and (commas or self.has_decimal_commas()):
-            marks = {"," in row.cell(column) for row in marked}
-            if len(doubtful) == len(marked) or len(marks) > 1:
-                raise InputError(
-                    f"{self.at(doubtful[0])}: the {name} "
-                    f"{doubtful[0].cell(column)!r} could have a decimal mark or a thousands "
-                    "separator. Save the file with decimal points and no thousands separators."
-                )
-
-
-def to_number(text: str) -> float | None:
-    """The value of a number with a decimal point or comma; None for any other text."""
-    text = text.replace("\N{MINUS SIGN}", "-")
-    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
-
-
-def trim(cells: Iterable[str]) -> list[str]:
-    return [cell.strip().strip("\ufeff\u200b") for cell in cells]
-
-
-def simplify(name: str) -> str:
-    """A column's name in lower case without accents, punctuation or a unit in brackets."""
-    bare = re.sub(r"(?<=\w)\s*[(\[].*", "", unicodedata.normalize("NFKD", name))
-    return "".join(letter for letter in bare.casefold() if letter.isalnum())
 
 
 def parse_sheet(text: str, path: Path) -> Sheet:
     """Split the text of the file at `path` into rows and cells."""
-    separator = find_separator(text)
-    try:
-        rows = list(split_rows(text, separator))
-    except csv.Error as error:
-        raise InputError(f"{path}, {error}. Check its quotation marks.") from None
-    if not rows:
-        raise InputError(f"{path} is empty. It needs a header and at least one row.")
-    return Sheet(path, separator, rows)
+    return RowReader(io.StringIO(), path, find_separator(text)).sheet(text)
 
 
 def find_separator(text: str) -> str:
@@ -128,7 +110,7 @@ def find_separator(text: str) -> str:
         return declared[1]
     best, best_share = ",", 0.0
     for separator in _SEPARATORS:
-        rows = list(islice(split_rows(text[:100_000], separator, strict=False), _SAMPLE_ROWS))
+        rows = first_rows(text[:100_000], separator)
         widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
         share = max(widths.values(), default=0) / max(len(rows), 1)
         if share > best_share + (0.3 if separator == " " else 0):
@@ -138,21 +120,10 @@ def find_separator(text: str) -> str:
     return best
 
 
-def split_rows(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
-    """The rows that are not blank. Raises csv.Error if `strict` and a quotation never ends."""
-    source = io.StringIO(text + "\n\0")
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            if cells == ["\0"]:
-                return
-            if strict and cells and cells[-1].endswith("\n\0"):
-                raise csv.Error("a quotation never ends")
-            cells = trim(cells)
-            if any(cells) and not cells[0].startswith("sep="):
-                yield Row(line, cells)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise csv.Error(f"line {line}: {error}") from None
+def first_rows(text: str, separator: str) -> list[Row]:
+    """A sample of rows from the start of a file, whose faults are left for later."""
+    rows: list[Row] = []
+    with suppress(InputError):
+        reader = RowReader(io.StringIO(), Path(), separator)
+        rows.extend(islice(reader.split(text), SAMPLE_ROWS))
+    return rows

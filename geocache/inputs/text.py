@@ -1,15 +1,14 @@
-"""Text files as people save them: in any usual encoding, with any line ending, gzipped or not."""
+"""Text files as people save them: in any usual encoding, with any line ending, packed or not."""
 
 import codecs
-import gzip
 import io
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 from geocache.errors import InputError
+from geocache.inputs.packing import open_bytes
 
 _SAMPLE_BYTES = 1 << 20
 _MARKS = (
@@ -22,40 +21,22 @@ _MARKS = (
 
 
 @contextmanager
-def open_bytes(path: Path) -> Iterator[IO[bytes]]:
-    """A file's bytes, unpacked if it is gzipped. A fault in reading raises InputError."""
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a file. Give the path of a file.")
-        with path.open("rb") as stream:
-            packed = stream.read(2) == b"\x1f\x8b"
-            stream.seek(0)
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if packed else stream
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the path.") from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} cannot be read: {error}.") from None
-
-
-@contextmanager
 def open_text(path: Path) -> Iterator[IO[str]]:
     """A file's text with Unix line endings.
 
     The encoding is judged from the start of the file. A later byte that does not fit is kept
     as an escape, so that different names stay different.
     """
+    encoding = _encoding(path)
     with open_bytes(path) as stream:
-        encoding = _encoding(stream.read(_SAMPLE_BYTES), path)
-        stream.seek(0)
         yield io.TextIOWrapper(stream, encoding, errors="backslashreplace")
 
 
 @contextmanager
 def open_verbatim(path: Path) -> Iterator[io.TextIOWrapper]:
     """A file's text such that, written with the same encoding and errors, it has the same bytes."""
+    encoding = _encoding(path)
     with open_bytes(path) as stream:
-        encoding = _encoding(stream.read(_SAMPLE_BYTES), path)
-        stream.seek(0)
         try:
             yield io.TextIOWrapper(stream, encoding, errors="surrogateescape", newline="")
         except UnicodeError:
@@ -73,12 +54,13 @@ def read_text(path: Path, most: int) -> str:
 
 def guessed_encoding(path: Path) -> str | None:
     """The code page that a file is read in, if it is not Unicode and so had to be guessed."""
-    with open_bytes(path) as stream:
-        encoding = _encoding(stream.read(_SAMPLE_BYTES), path)
+    encoding = _encoding(path)
     return None if encoding.startswith("utf") else encoding
 
 
-def _encoding(sample: bytes, path: Path) -> str:
+def _encoding(path: Path) -> str:
+    with open_bytes(path) as stream:
+        sample = stream.read(_SAMPLE_BYTES)
     for mark, encoding in _MARKS:
         if sample.startswith(mark):
             return encoding

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from geocache.inputs.delimited import to_number
+from geocache.inputs.cells import to_number
 
 EAST, NORTH = 0, 1
 """The axes, as indices into a point."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from geocache.arrays import Bools, Floats
 from geocache.errors import InputError, shorten
-from geocache.inputs.delimited import simplify, to_number
-from geocache.maps.formats.table import Table, is_missing
+from geocache.inputs.cells import is_missing, simplify, to_number
+from geocache.maps.formats.table import Table
 from geocache.maps.names import words_of
 from geocache.scenario.tables import MapColumns
 from geocache.scenario.values import METRES

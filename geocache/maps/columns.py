@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from geocache.errors import InputError, shorten, some
-from geocache.inputs.delimited import simplify, to_number
+from geocache.inputs.cells import simplify, to_number
 from geocache.maps import names
 from geocache.maps.angles import EAST, NORTH, Angle, to_angle, to_pair
 from geocache.maps.coordinates import WKT, Locator, Pairs, Shapes, TwoAxes

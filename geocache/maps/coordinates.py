@@ -8,9 +8,10 @@ import shapely
 
 from geocache.arrays import Floats, Ints
 from geocache.errors import InputError, shorten
-from geocache.inputs.delimited import Row, to_number
+from geocache.inputs.cells import is_missing, to_number
+from geocache.inputs.sheet import Row
 from geocache.maps.angles import EAST, NORTH, to_angle, to_pair
-from geocache.maps.formats.table import Table, is_missing
+from geocache.maps.formats.table import Table
 
 WKT = re.compile(r"(?:SRID=(\d+);)?\s*((?:MULTI)?(?:POINT|POLYGON|LINESTRING)\b.*)", re.I | re.S)
 

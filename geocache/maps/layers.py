@@ -7,7 +7,7 @@ import shapely
 
 from geocache.arrays import Floats, Ints
 from geocache.errors import InputError, some
-from geocache.inputs.delimited import simplify
+from geocache.inputs.cells import simplify
 from geocache.maps.attributes import read_amounts
 from geocache.maps.columns import Wanted, locate
 from geocache.maps.coordinates import Locator, Shapes, TwoAxes

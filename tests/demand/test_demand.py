@@ -90,13 +90,13 @@ def test_every_form_gives_the_same_requests_with_ties_in_file_order(traced, form
         ("time,item\n1,a\n\nsoon,b\n", "line 4: the time 'soon'"),
         ("time,item\n1,a\nnan,b\n", "line 3: the time 'nan'"),
         ("time,item\n1,a\n2\n", "line 3: the item is missing"),
-        ("time,item\n1,a\n2,b,c\n", "line 3: more than the 2 values"),
-        ("Title\ntime,item\n1,a\n2,b,c,d\n", "line 4: more than the 2 values"),
+        ("time,item\n1,a\n2,b,c\n", "line 3: 3 values in 2 columns"),
+        ("Title\ntime,item\n1,a\n2,b,c,d\n", "line 4: 4 values in 2 columns"),
         ('time,item\n1,a\n2,"b\n3,c\n', "line 3: a quotation never ends"),
         ("time,item\n2024-05-17,a\n17/05/2024,b\n", "line 3.*ISO 8601"),
         ("1,2,3\n4,5,6\n", "no item column"),
         ("time,item,lat,lon\n1,a,45,-30\n", "need a map"),
-        (b"PAR1 and no more", "not a readable Parquet"),
+        (b"PAR1 and no more", "cannot be read as a Parquet"),
     ],
 )
 def test_a_malformed_trace_is_named_by_line(traced, content, message):

@@ -22,7 +22,7 @@ NORTH = "48.1995,16,49,17"
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr("geocache.maps.tools.blocks.BLOCK_CHARACTERS", 60)
+    monkeypatch.setattr("geocache.inputs.delimited.PIECE_CHARACTERS", 60)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_bad_requests_write_nothing(cli, arguments, message):
 
 
 def test_a_download_that_broke_off_leaves_no_file(tmp_path, monkeypatch):
-    monkeypatch.setattr("geocache.maps.tools.blocks.BLOCK_CHARACTERS", 50_000)
+    monkeypatch.setattr("geocache.inputs.delimited.PIECE_CHARACTERS", 50_000)
     path = write(
         tmp_path / "a.gz", gzip.compress(b"lat,lon\n" + b"48.20000,16.3700\n" * 70_000)[:-9]
     )

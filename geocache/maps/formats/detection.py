@@ -1,15 +1,14 @@
 """Telling a map's format from its content, whatever the file is called, and reading it."""
 
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
 
-from geocache.errors import InputError, shorten
+from geocache.errors import InputError
 from geocache.inputs.delimited import parse_sheet
-from geocache.inputs.text import open_bytes, open_text, read_text
+from geocache.inputs.packing import is_packed, library_errors, open_bytes, scratch, unpacked_size
+from geocache.inputs.text import open_text, read_text
+from geocache.inputs.workbooks import is_workbook
 from geocache.maps.columns import Wanted
 from geocache.maps.formats import gis_files
 from geocache.maps.formats.json_files import is_json, read_json
@@ -22,7 +21,7 @@ _SIGNATURES = {
     b"SQLite format 3\0": "GeoPackage",
     b"\0\0'\n": "shapefile",
     b"PAR1\x15": "Parquet file",
-    b"\xd0\xcf\x11\xe0": "old workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
 }
 _MEMBERS = (".shp", ".gpkg", ".kml", ".geojson", ".parquet", ".csv", ".tsv", ".json")
 _LAST_RESORT_MEMBERS = (".txt", ".dat")
@@ -30,19 +29,19 @@ _LAST_RESORT_MEMBERS = (".txt", ".dat")
 
 def read_table(path: Path, wanted: Wanted) -> Table:
     """The rows of a map in any format, within the limits on size."""
-    kind, size = _binary_kind(path), _unpacked_size(path)
+    kind, size = _binary_kind(path), unpacked_size(path, MOST_BYTES)
     check_size(path, size=size)
     if kind is None:
         return _read_text(path, wanted)
-    if kind == "old workbook":
-        raise InputError(f"{path} is an .xls or encrypted workbook. Save it as .xlsx or CSV.")
-    with _library_errors(path, kind):
-        if _is_gzipped(path):
-            with _scratch(path, path.stem) as copy, open_bytes(path) as stream:
+    with library_errors(path, kind):
+        if is_packed(path):
+            with scratch(path, path.stem) as copy, open_bytes(path) as stream:
                 copy.write_bytes(stream.read())
-                if _is_gzipped(copy):
-                    raise InputError(f"{path} is gzipped twice. Unpack it.")
+                if is_packed(copy):
+                    raise InputError(f"{path} is packed twice. Unpack it.")
                 return replace(read_table(copy, wanted), path=path)
+        if kind == "workbook":
+            return read_workbook(path, wanted)
         if kind == "GeoPackage":
             return gis_files.read_geopackage(path, wanted.layer)
         if kind == "zip archive or workbook":
@@ -67,19 +66,6 @@ def _binary_kind(path: Path) -> str | None:
     return next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
 
 
-def _is_gzipped(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(2) == b"\x1f\x8b"
-
-
-def _unpacked_size(path: Path) -> int:
-    """Counted no further than the limit."""
-    if not _is_gzipped(path):
-        return path.stat().st_size
-    with open_bytes(path) as stream:
-        return stream.seek(MOST_BYTES + 1)
-
-
 def _read_text(path: Path, wanted: Wanted) -> Table:
     text = read_text(path, MOST_BYTES)
     if is_json(text, path):
@@ -99,11 +85,9 @@ def _refuse_layer(path: Path, wanted: Wanted) -> None:
 def _read_archive(path: Path, wanted: Wanted) -> Table:
     with zipfile.ZipFile(path) as archive:
         check_size(path, size=sum(member.file_size for member in archive.infolist()))
-        names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
-        if "xl/workbook.xml" in names:
+        if is_workbook(path):
             return read_workbook(path, wanted)
-        if "content.xml" in names or "xl/workbook.bin" in names:
-            raise InputError(f"{path} is an .ods or .xlsb workbook. Save it as .xlsx or CSV.")
+        names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
         maps = [name for name in names if name.lower().endswith(_MEMBERS)]
         maps = maps or [name for name in names if name.lower().endswith(_LAST_RESORT_MEMBERS)]
         layer = wanted.layer
@@ -112,7 +96,7 @@ def _read_archive(path: Path, wanted: Wanted) -> Table:
             maps = [choose_layer(path, maps, by_stem[0] if by_stem else layer, "file")]
             layer = None
         chosen = PurePosixPath(maps[0])
-        with _scratch(path, f"map{chosen.suffix}") as copy:
+        with scratch(path, f"map{chosen.suffix}") as copy:
             for name in names:
                 member = PurePosixPath(name)
                 beside = member.parent == chosen.parent and member.stem == chosen.stem
@@ -123,26 +107,3 @@ def _read_archive(path: Path, wanted: Wanted) -> Table:
             if _binary_kind(copy) == "zip archive or workbook":
                 raise InputError(f"{path} holds another archive. Unpack it.")
             return replace(read_table(copy, replace(wanted, layer=layer)), path=path)
-
-
-@contextmanager
-def _scratch(path: Path, name: str) -> Iterator[Path]:
-    """A place for the unpacked form of `path`. Messages about it name `path` instead."""
-    with TemporaryDirectory() as folder:
-        try:
-            yield Path(folder, name)
-        except InputError as error:
-            raise InputError(str(error).replace(str(Path(folder, name)), str(path))) from None
-
-
-@contextmanager
-def _library_errors(path: Path, kind: str) -> Iterator[None]:
-    """For a damaged file, the libraries that read binary formats raise errors of every class."""
-    try:
-        yield
-    except (InputError, MemoryError, ImportError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{path} cannot be read as a {kind}: {shorten(str(error), 160)}. Export it again."
-        ) from error

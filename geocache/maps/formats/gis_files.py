@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from geocache.errors import InputError
-from geocache.maps.formats.table import Table, check_size, choose_layer, numbered
+from geocache.inputs.sheet import numbered
+from geocache.maps.formats.table import Table, check_size, choose_layer
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _OUTSIDE_REFERENCE = re.compile(

@@ -10,10 +10,11 @@ import numpy as np
 import shapely
 
 from geocache.errors import InputError, shorten
-from geocache.inputs.delimited import Sheet, simplify
+from geocache.inputs.cells import simplify
+from geocache.inputs.sheet import Sheet, numbered
 from geocache.maps.columns import Wanted
 from geocache.maps.formats.sheets import sheet_table
-from geocache.maps.formats.table import Table, check_size, choose_layer, numbered
+from geocache.maps.formats.table import Table, check_size, choose_layer
 from geocache.maps.names import LATITUDES, NORTHINGS
 
 _MOST_CELLS = 50_000_000
@@ -35,7 +36,7 @@ def read_json(text: str, path: Path, wanted: Wanted) -> Table:
     if items and all(isinstance(item, list) for item in items):
         rows = [row for row in numbered(items) if any(row.cells)]
         if rows:
-            return sheet_table(Sheet(path, "", rows), wanted, "record")
+            return sheet_table(Sheet(path, "", rows, [], "record"), wanted)
     if not items or any(map(_is_geojson, items)):
         return _features(items, path, _declared_crs(top))
     for number, item in enumerate(items, 1):

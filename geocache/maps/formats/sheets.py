@@ -1,81 +1,40 @@
 """Delimited text and workbooks: finding the header among title rows, or that there is none."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 from geocache.errors import InputError
-from geocache.inputs.delimited import Row, Sheet, to_number
+from geocache.inputs.cells import matching_columns, to_number
+from geocache.inputs.sheet import SAMPLE_ROWS, Row, Sheet
+from geocache.inputs.workbooks import read_sheets
 from geocache.maps import names
 from geocache.maps.columns import Wanted, by_names, holds_position, locate
-from geocache.maps.formats.table import (
-    SAMPLE_ROWS,
-    Table,
-    check_size,
-    choose_layer,
-    matching_columns,
-    to_cell,
-)
+from geocache.maps.formats.table import Table, check_size, choose_layer
 
 _MOST_TITLE_ROWS = 50
 
 
-def sheet_table(sheet: Sheet, wanted: Wanted, place_name: str = "line") -> Table:
+def sheet_table(sheet: Sheet, wanted: Wanted) -> Table:
     """The rows below the header, less comments and repeats of the header."""
-    header, start = _find_header(sheet, wanted)
-    if header is not None:
-        titles, rows = sheet.rows[header].cells, sheet.rows[header + 1 :]
-        if sheet.separator:
-            rows = sheet.body(header)
-        else:
-            titles = titles + [""] * (max(len(row.cells) for row in sheet.rows) - len(titles))
-    else:
-        rows = sheet.rows[start:]
-        titles = [""] * max(len(row.cells) for row in rows[:SAMPLE_ROWS])
-        if _is_opencellid(rows[0]):
-            titles = list(names.OPENCELLID)
-    table = Table(
-        *(sheet.path, sheet.separator, [], titles, place_name),
-        header_line=None if header is None else sheet.rows[header].line,
-        opencellid={"mcc", "cell", "range"} <= {title.lower() for title in titles},
-    )
-    return with_rows(table, rows)
+    sheet = sheet.below(*_find_header(sheet, wanted))
+    if sheet.header_line is None and _is_opencellid(sheet.rows[0]):
+        sheet = replace(sheet, names=list(names.OPENCELLID))
+    opencellid = {"mcc", "cell", "range"} <= {title.lower() for title in sheet.names}
+    return with_rows(Table(**vars(sheet), opencellid=opencellid), sheet.rows)
 
 
 def with_rows(table: Table, rows: list[Row]) -> Table:
     """The table with these rows, less comments and repeats of the header."""
-    rows = [row for row in rows if not _is_comment(row) and row.cells != table.names]
-    for row in rows:
-        if any(row.cells[len(table.names) :]):
-            raise InputError(
-                f"{table.at(row)}: {len(row.cells)} values in {len(table.names)} columns. "
-                f"Put quotes around a value that contains {table.separator!r}."
-            )
-    return replace(table, rows=rows)
+    return table.with_rows(row for row in rows if not _is_comment(row))
 
 
 def read_workbook(path: Path, wanted: Wanted) -> Table:
     """The sheet that is asked for, or the only one that has coordinates."""
-    sheets = {name: Sheet(path, "", rows) for name, rows in _worksheets(path).items() if rows}
+    sheets = read_sheets(path, lambda rows: check_size(path, rows=rows))
     titles = list(sheets)
     if wanted.layer is None and len(sheets) > 1:
         titles = [name for name in sheets if _has_positions(sheets[name], wanted)] or titles
-    return sheet_table(sheets[choose_layer(path, titles, wanted.layer, "sheet")], wanted, "row")
-
-
-def _worksheets(path: Path) -> dict[str, list[Row]]:
-    import openpyxl
-
-    sheets: dict[str, list[Row]] = {}
-    with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
-        for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()
-            sheets[sheet.title] = []
-            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                if any(cells := [to_cell(value) for value in values]):
-                    sheets[sheet.title].append(Row(line, cells))
-                    check_size(path, rows=len(sheets[sheet.title]) - 1)
-    return sheets
+    return sheet_table(sheets[choose_layer(path, titles, wanted.layer, "sheet")], wanted)
 
 
 def _has_positions(sheet: Sheet, wanted: Wanted) -> bool:

@@ -12,7 +12,7 @@ import shapely
 
 from geocache.arrays import Bools, Floats
 from geocache.errors import InputError, shorten
-from geocache.inputs.delimited import to_number
+from geocache.inputs.cells import to_number
 from geocache.scenario import values
 
 Cut = Callable[[Floats], Bools]

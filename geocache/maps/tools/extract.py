@@ -11,7 +11,7 @@ import numpy as np
 
 from geocache.arrays import Bools, Ints
 from geocache.errors import InputError, warn
-from geocache.inputs.delimited import simplify
+from geocache.inputs.cells import simplify
 from geocache.maps.columns import Wanted, locate
 from geocache.maps.coordinates import Shapes, read_points
 from geocache.maps.formats.detection import is_delimited, read_table

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from geocache.errors import InputError
-from geocache.inputs.delimited import to_number
+from geocache.inputs.cells import to_number
 
 _OTHER_FORMATS = (
     *(".geojson", ".json", ".xlsx", ".xls", ".ods", ".gpkg"),
