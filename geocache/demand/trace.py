@@ -34,6 +34,15 @@ class Trace:
     degrees: Floats | None
     """The longitude and latitude of each request."""
 
+    sizes: Floats | None = None
+    """The bytes of each item, if the trace has a column of sizes."""
+
+    sizes_named: bool = False
+    """Whether the user named that column."""
+
+    reading: str = ""
+    """The layout that was recognised, and the columns that were used and left."""
+
     @property
     def span(self) -> float:
         """The seconds that the trace covers: to one mean gap after its last request."""
