@@ -6,7 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from functools import partial
+from itertools import count, islice
 from pathlib import Path
 from typing import IO
 
@@ -14,11 +15,15 @@ import pyarrow
 from pyarrow import csv as arrow_csv
 
 from geocache.errors import InputError
+from geocache.inputs.bad_rows import BadRows
 from geocache.inputs.cells import trim
 from geocache.inputs.sheet import SAMPLE_ROWS, Row, Sheet
 
 PIECE_CHARACTERS = 2_000_000
 LONGEST_LINE = 1_000_000
+_MOST_LINES_IN_A_ROW = 10_000
+_OPEN = ("with an open quotation", "a quotation never ends. Check its quotation marks.")
+_LONG = ("with too long a value", "a value has over 131,072 characters. Shorten it.")
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SHAPE = re.compile(r"(POINT|POLYGON) ?Z? ?\(", re.IGNORECASE)
 
@@ -26,8 +31,15 @@ _SHAPE = re.compile(r"(POINT|POLYGON) ?Z? ?\(", re.IGNORECASE)
 class RowReader:
     """Splits text of any size into rows, piece by piece. `start` is the first piece."""
 
-    def __init__(self, stream: IO[str], path: Path, separator: str | None = None) -> None:
+    def __init__(
+        self,
+        stream: IO[str],
+        path: Path,
+        separator: str | None = None,
+        bad_rows: BadRows | None = None,
+    ) -> None:
         self._stream, self.path, self.lines_read = stream, path, 0
+        self.bad_rows = bad_rows or BadRows()
         self.start = self.next_piece()
         sample = io.StringIO(self.start[:200_000], newline=None)
         self.separator = separator or find_separator(sample.read())
@@ -46,33 +58,50 @@ class RowReader:
 
     def split(self, text: str, texts: dict[int, str] | None = None) -> Iterator[Row]:
         """The rows that are not blank. `texts` gets the text of every row, by its line."""
-        lines, taken = io.StringIO(text, newline="").readlines(), []
+        lines = io.StringIO(text, newline="").readlines()
+        done = skipped = width = 0
 
         def feed() -> Iterator[str]:
-            for line in chain(lines, iter(self._next_line, "")):
-                taken.append(line)
-                yield line.replace("\x1a", "")
-            raise csv.Error("a quotation never ends")
+            for index in count(done):
+                if index == len(lines):
+                    lines.extend(filter(None, [self._next_line()]))
+                if index == len(lines) or index - done > _MOST_LINES_IN_A_ROW:
+                    raise csv.Error
+                yield lines[index].replace("\x1a", "")
 
-        reader = csv.reader(feed(), delimiter=self.separator, skipinitialspace=True)
-        while reader.line_num < len(lines):
-            number = self.lines_read + 1
+        parse = partial(csv.reader, delimiter=self.separator, skipinitialspace=True)
+        reader = parse(feed())
+        while done < len(lines):
+            self.lines_read += 1
+            number = self.lines_read
             try:
                 cells = trim(next(reader))
-            except csv.Error as error:
-                raise InputError(
-                    f"{self.path}, line {number}: {error}. Check its quotation marks."
-                ) from None
+                taken = lines[done : skipped + reader.line_num]
+                if len(taken) > 1 and self._swallows_rows(taken, width):
+                    raise csv.Error
+            except csv.Error:
+                fault = _LONG if len(lines[done]) > csv.field_size_limit() else _OPEN
+                self.bad_rows.add(f"{self.path}, line", [number], *fault)
+                done = skipped = done + 1
+                reader = parse(feed())
+                continue
             if texts is not None:
                 texts[number] = "".join(taken)
-            self.lines_read += len(taken)
-            taken.clear()
+            done += len(taken)
+            self.lines_read += len(taken) - 1
             if any(cells) and not cells[0].startswith("sep="):
+                width = len(cells)
                 yield Row(number, cells)
+
+    def _swallows_rows(self, lines: list[str], width: int) -> bool:
+        """Whether a quotation over these lines was left open, and ends at another row's mark."""
+        ends = re.match(rf'(?:[^"]|"")*+"\s*({re.escape(self.separator)}|$)', lines[-1])
+        full = all(line.count(self.separator) == width - 1 for line in lines)
+        return not ends or (full and width > 1 and width + len(lines) > 4)
 
     def sheet(self, text: str, texts: dict[int, str] | None = None) -> Sheet:
         if rows := list(self.split(text, texts)):
-            return Sheet(self.path, self.separator, rows)
+            return Sheet(self.path, self.separator, rows, bad_rows=self.bad_rows)
         raise InputError(f"{self.path} is empty. It needs a header and at least one row.")
 
     def plain_columns(
@@ -99,9 +128,9 @@ class RowReader:
         return None
 
 
-def parse_sheet(text: str, path: Path) -> Sheet:
+def parse_sheet(text: str, path: Path, bad_rows: BadRows | None = None) -> Sheet:
     """Split the text of the file at `path` into rows and cells."""
-    return RowReader(io.StringIO(), path, find_separator(text)).sheet(text)
+    return RowReader(io.StringIO(), path, find_separator(text), bad_rows).sheet(text)
 
 
 def find_separator(text: str) -> str:
@@ -122,8 +151,5 @@ def find_separator(text: str) -> str:
 
 def first_rows(text: str, separator: str) -> list[Row]:
     """A sample of rows from the start of a file, whose faults are left for later."""
-    rows: list[Row] = []
-    with suppress(InputError):
-        reader = RowReader(io.StringIO(), Path(), separator)
-        rows.extend(islice(reader.split(text), SAMPLE_ROWS))
-    return rows
+    reader = RowReader(io.StringIO(), Path(), separator, BadRows(skip=True))
+    return list(islice(reader.split(text), SAMPLE_ROWS))

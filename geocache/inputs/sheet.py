@@ -3,13 +3,20 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from geocache.errors import InputError, shorten, some
+from geocache.inputs.bad_rows import BadRows
 from geocache.inputs.cells import is_missing, matching_columns, simplify, to_cell, to_number
 
 SAMPLE_ROWS = 200
+_TOTAL = re.compile(
+    r"((grand |sub)?totals?|totale|totaal|sum|summe|suma|(ins)?gesamt|razem|итого|合计|合計)\W*",
+    re.IGNORECASE,
+)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -19,6 +26,10 @@ class Row(NamedTuple):
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def is_total(self) -> bool:
+        return any(_TOTAL.fullmatch(cell) for cell in self.cells)
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,7 @@ class Sheet:
 
     place_name: str = "line"
     header_line: int | None = field(default=None, kw_only=True)
+    bad_rows: BadRows = field(default_factory=BadRows, kw_only=True)
 
     def at(self, row: Row) -> str:
         return f"{self.path}, {self.place_name} {row.line}"
@@ -90,14 +102,42 @@ class Sheet:
 
     def with_rows(self, rows: Iterable[Row]) -> Self:
         """With these rows of data, less repeats of the header. None may be wider than it."""
-        rows = [row for row in rows if row.cells != self.names]
+        kept, width = [], len(self.names)
         for row in rows:
-            if any(row.cells[len(self.names) :]):
-                raise InputError(
-                    f"{self.at(row)}: {len(row.cells)} values in {len(self.names)} columns. "
-                    f"Put quotes around a value that contains {self.separator!r}."
-                )
-        return replace(self, rows=rows)
+            if any(row.cells[width:]):
+                cure = f"Put quotes around a value that contains {self.separator!r}."
+                problem = f"{len(row.cells)} values in {width} columns. {cure}"
+                self.refuse(row, "with too many values", problem)
+            elif row.cells != self.names:
+                kept.append(row)
+        return replace(self, rows=kept)
+
+    def refuse(self, row: Row, reason: str, problem: str) -> None:
+        """Hand a row to `bad_rows`. If it is a total or a cut line, that is blamed instead."""
+        if row.is_total:
+            reason, problem = "with a total", "the row is a total of the others. Remove it."
+        elif self.separator and len(row.cells) < self._usual_width:
+            reason = "cut short"
+            problem = (
+                f"the line is cut short, with {len(row.cells)} of {self._usual_width} values. "
+                "Complete or remove it."
+            )
+        self.bad_rows.add(f"{self.path}, {self.place_name}", [row.line], reason, problem)
+
+    @cached_property
+    def _usual_width(self) -> int:
+        widths = sorted(len(row.cells) for row in self.rows[:SAMPLE_ROWS]) or [len(self.names)]
+        return min(widths[len(widths) // 2], len(self.names))
+
+    def preview(self, rows: int = 3, columns: int = 12) -> str:
+        """The first rows under their column numbers, as lines for a message."""
+        shown = [self.names] * any(self.names) + [row.cells for row in self.rows[:rows]]
+        width = max(map(len, shown), default=0)
+        lines = [list(map(str, range(1, width + 1))), *shown]
+        cells = [[_clipped(cell) for cell in line[:columns]] for line in lines]
+        widths = [max(map(len, column)) for column in zip_longest(*cells, fillvalue="")]
+        text = ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
+        return "\n".join(text) + f"\n  and {width - columns} more columns" * (width > columns)
 
     def has_decimal_commas(self) -> bool:
         """Whether the file looks written where a comma is the decimal mark."""
@@ -123,3 +163,8 @@ class Sheet:
 
 def numbered(records: Iterable[Iterable[Any]]) -> list[Row]:
     return [Row(line, list(map(to_cell, record))) for line, record in enumerate(records, 1)]
+
+
+def _clipped(cell: str) -> str:
+    cell = "".join(letter if letter.isprintable() else " " for letter in cell[:25])
+    return cell if len(cell) < 25 else f"{cell[:21]}..."

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from geocache.errors import InputError
-from geocache.inputs.packing import open_bytes
+from geocache.inputs.packing import check_bytes, first_bytes, open_bytes
 
 _SAMPLE_BYTES = 1 << 20
 _MARKS = (
@@ -47,8 +47,7 @@ def read_text(path: Path, most: int) -> str:
     """The whole of a text file that has at most `most` characters."""
     with open_text(path) as stream:
         text = stream.read(most + 1)
-    if len(text) > most:
-        raise InputError(f"{path} is larger than the limit of {most // 10**6} MB. Cut it down.")
+    check_bytes(path, len(text), most)
     return text.rstrip("\x1a")
 
 
@@ -59,8 +58,7 @@ def guessed_encoding(path: Path) -> str | None:
 
 
 def _encoding(path: Path) -> str:
-    with open_bytes(path) as stream:
-        sample = stream.read(_SAMPLE_BYTES)
+    sample = first_bytes(path, _SAMPLE_BYTES)
     for mark, encoding in _MARKS:
         if sample.startswith(mark):
             return encoding
