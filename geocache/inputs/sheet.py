@@ -106,7 +106,8 @@ class Sheet:
         for row in rows:
             if any(row.cells[width:]):
                 cure = f"Put quotes around a value that contains {self.separator!r}."
-                problem = f"{len(row.cells)} values in {width} columns. {cure}"
+                room = f"under {width} column names" if self.header_line else f"in {width} columns"
+                problem = f"{len(row.cells)} values {room}. {cure}"
                 self.refuse(row, "with too many values", problem)
             elif row.cells != self.names:
                 kept.append(row)
