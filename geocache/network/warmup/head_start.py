@@ -23,6 +23,7 @@ from geocache.network.warmup.convergence import (
 )
 from geocache.network.warmup.covered_requests import CoveredRequests
 from geocache.policies.interface.caches import HELD, MOMENT, WRITTEN, Batch, Caches, Deployment
+from geocache.policies.interface.policy import Policy
 from geocache.policies.replacement.base import Replacement
 from geocache.world.streams import Stream
 
@@ -156,9 +157,10 @@ class HeadStart:
         return requests * (1 + (1 / self._places.kept - 1) / 4)
 
 
-def forgets_quickly(policy: Replacement) -> bool:
+def forgets_quickly(policy: Policy) -> bool:
     """Whether a full cache has no trace of its past once it has been rewritten."""
-    return policy.name in ("lru", "lru-all", "fifo", "random") and policy.admitted == 1
+    plain = policy.name in ("lru", "lru-all", "fifo", "random")
+    return plain and getattr(policy, "admitted", 1) == 1
 
 
 def _files(library: Library, nearest: Callable[[], Ints], uniforms: Floats) -> Ints:

@@ -28,6 +28,7 @@ _GROWTH = 1.25  # from the third quarter of the time to the fourth; a straight l
 _MOST_FIRST_REQUESTS = 2e6
 _MOST_STEPS = 200_000
 _SLOW_RULES_WAIT = 8
+_WAIT_FOR_OCCUPANCY = 32
 _SPARSE = 0.25
 
 
@@ -110,12 +111,17 @@ class Warmup:
         return 2 * now - self._origin > matter * self._limit
 
     @property
-    def _can_hurry(self) -> bool:
+    def _ignores_clock(self) -> bool:
         policy = self._policy
         able = isinstance(policy, Replacement) and policy.takes_head_start
+        return able and "timed" not in policy.supports
+
+    @property
+    def _can_hurry(self) -> bool:
+        policy = self._policy
         lasting = policy.world.most_files == len(policy.library)
         own = self._model.own_moves or self._model.own_files or self._model.stepping
-        if not (able and lasting) or own:
+        if not (self._ignores_clock and lasting) or own:
             return False
         # Its requests are independent. Bursts and lingering users matter unless few are covered.
         return policy.world.forgets_warmup or self._places.covered < _SPARSE
@@ -124,11 +130,7 @@ class Warmup:
     def _slow(self) -> bool:
         """Whether the caches can improve for long, too gradually for a short test to see."""
         policy = self._policy
-        return (
-            isinstance(policy, Replacement)
-            and policy.takes_head_start
-            and not forgets_quickly(policy)
-        )
+        return self._ignores_clock and not forgets_quickly(policy)
 
     @property
     def _needs_clock(self) -> bool:
@@ -194,4 +196,5 @@ class Warmup:
         )
         self.drift = Drift(gain * stations / half.requested / admitted, ratio(gain, held[-1] or 1))
         settled = self.drift.filling <= self._tolerances.filling(half.miss_probability)
-        return settled and (self.drift.growth <= OCCUPANCY_TOLERANCE or not self._can_hurry)
+        patient = totals[-1].seconds < _WAIT_FOR_OCCUPANCY * self._first_test
+        return settled and (self.drift.growth <= OCCUPANCY_TOLERANCE or not patient)
