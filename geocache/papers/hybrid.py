@@ -1,21 +1,15 @@
 """Sheshjavani, Khonsari, Shariatpanahi and Moradian (2021): coded and uncoded caching together."""
 
-import itertools
 import statistics
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from geocache.arrays import Bools
 from geocache.experiments.estimates import estimate
 from geocache.papers.exhibits import Exhibit, Panel, Paper, Part, curves, where
-from geocache.papers.points import Point, columns, formulas_and_plan, metrics
-from geocache.policies.interface.caches import Batch
-from geocache.policies.interface.policy import Policy
+from geocache.papers.points import Point, columns, formulas_and_plan
 
 _LOAD, _LOAD_LABEL = "load_per_round", "Files sent per round"
-_USERS, _BEST = "users.per_station", "best_uncoded"
+_USERS = "users.per_station"
 _SCHEMES = {"hybrid": "Hybrid", "pure-coded": "Pure coded", "most-popular": "Uncoded"}
 _PRINTED_SPLITS = (
     *((352, 37), (344, 39), (340, 40), (332, 42), (328, 43), (316, 46)),
@@ -77,54 +71,12 @@ def _table2(points: list[Point]) -> pd.DataFrame:
     )
 
 
-def _best_uncoded(policy: Policy) -> tuple[float, Bools]:
-    """The least load by (24), and its placement, for one user at each of a few stations."""
-    rows = policy.world.library.rows
-    assert rows is not None
-    files = np.arange(rows.shape[1])
-    caches = [
-        np.isin(files, held)
-        for held in itertools.combinations(files, int(policy.world.capacities[0]))
-    ]
-    placements = np.array(list(itertools.product(caches, repeat=len(rows))))
-    loads = (1 - (1 - rows * ~placements).prod(axis=1)).sum(axis=1)
-    return float(loads.min()), placements[loads.argmin()]
-
-
-def _formulas_by_station(policy: Policy) -> dict[str, float]:
-    return formulas_and_plan(policy) | {_BEST: _best_uncoded(policy)[0]}
-
-
-def _metrics_by_station(policy: Policy, number: int) -> dict[str, Any]:
-    """No policy makes the best uncoded placement, so its load is counted on the same requests."""
-    from geocache.network.model import CachingModel  # Mesa takes seconds to import
-
-    if policy.scenario.policy.name != "most-popular":
-        return metrics(policy, number)
-    held, sent = _best_uncoded(policy)[1], set[tuple[float, int]]()
-
-    def count(batch: Batch, *_: Any) -> None:
-        missed = ~held[batch.nearest(), batch.files]
-        sent.update(zip(batch.times[missed], batch.files[missed], strict=True))
-
-    model = CachingModel(policy, replication=number)
-    model.watchers.append(count)
-    model.run_model()
-    row = model.metrics() | {_BEST: len(sent) * policy.scenario.run.step / model.now}
-    model.release()
-    return row
-
-
 def _by_station(points: list[Point]) -> pd.DataFrame:
-    uncoded, key = where(points, "policy.name", "most-popular"), "stations.capacity"
-    return pd.concat(
-        [
-            curves(where(points, "policy.name", "hybrid", "pure-coded"), key, _LOAD, _scheme),
-            curves(uncoded, key, _BEST, lambda _: "Uncoded, best placement"),
-            curves(uncoded, key, _LOAD, lambda _: "Uncoded, each station's favourites"),
-        ],
-        ignore_index=True,
-    )
+    names = _SCHEMES | {
+        "pure-uncoded": "Uncoded, best placement",
+        "most-popular": "Uncoded, each station's favourites",
+    }
+    return curves(points, "stations.capacity", _LOAD, lambda p: names[p.scenario.policy.name])
 
 
 def _by_capacity(points: list[Point]) -> list[Panel]:
@@ -133,10 +85,6 @@ def _by_capacity(points: list[Point]) -> list[Panel]:
 
 def _table3(points: list[Point]) -> pd.DataFrame:
     return _by_station(points).rename(columns={"series": "scheme", "x": "capacity"})
-
-
-def _own_popularity(file: str) -> tuple[Part]:
-    return (Part(file, formulas=_formulas_by_station, probe=_metrics_by_station),)
 
 
 PAPER = Paper(
@@ -161,7 +109,7 @@ PAPER = Paper(
             _spread_and_gain,
             note="K stations, N files, capacity M. The three scales are our choice.",
         ),
-        Exhibit("fig5", "Figure 5: popularity by station", _own_popularity("fig5"), _by_capacity),
+        Exhibit("fig5", "Figure 5: popularity by station", (Part("fig5"),), _by_capacity),
         Exhibit(
             "table2",
             "Table 2: the optimal split",
@@ -172,7 +120,7 @@ PAPER = Paper(
         Exhibit(
             "table3",
             "Table 3: files sent per round",
-            _own_popularity("table3"),
+            (Part("table3"),),
             _table3,
             note="The paper's table gives the popularities; these are the loads that follow.",
         ),
