@@ -5,21 +5,14 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse
 
-from geocache.arrays import Ints
+from geocache.arrays import Floats, Ints
 from geocache.coding.parameters import Code
 from geocache.policies.interface import bounds
-from geocache.policies.interface.caches import Caches, Deployment
 from geocache.policies.interface.coding_check import PayloadCheck
-from geocache.policies.interface.policy import (
-    CodingCheck,
-    Plan,
-    Prediction,
-)
+from geocache.policies.interface.policy import CodingCheck, Prediction
 from geocache.policies.interface.requirements import NeedError, one_whole_capacity
-from geocache.policies.placement.base import Placement
-from geocache.policies.placement.fixed_caches import FixedCaches
+from geocache.policies.placement.base import ByKind, PlanInputs
 from geocache.policies.registry import register_policy
 from geocache.theory import coded
 from geocache.theory.ttl import pricing
@@ -30,18 +23,16 @@ MOST_TABLE_BYTES = 4e9
 
 
 @register_policy("coded")
-class Coded(Placement):
+class Coded(ByKind):
     """Every station holds the same number of coded chunks of a file, by dynamic programming.
 
     With unequal capacities, each is planned as if all stations had it.
     """
 
     supports: ClassVar[frozenset[str]] = frozenset({"chunks", "fractional capacity"})
-    bound_on = "miss_probability"
 
     def __init__(self, world: World, options: Any) -> None:
         super().__init__(world, options)
-        self.require_room_for_kinds()
         self.chunks = self.scenario.library.chunks
         rooms = np.minimum(world.capacities, len(self.library)) * self.chunks
         for room in rooms[np.abs(rooms - rooms.round()) > 1e-4]:
@@ -61,30 +52,27 @@ class Coded(Placement):
             )
         memory.require({"library.chunks or stations.capacity": size})
 
+    def place(self, inputs: PlanInputs) -> Floats:
+        kinds = zip(inputs.world.popularities, self._rooms, strict=True)
+        coverage = inputs.world.coverage.distribution
+        stored = [coded.optimal_chunks(p, coverage, self.chunks, room) for p, room in kinds]
+        return np.array(stored) / self.chunks
+
     @cached_property
     def stored(self) -> Ints:
         """The chunks of each file, for each kind of station."""
-        kinds = zip(self.world.popularities, self._rooms, strict=True)
-        coverage = self.world.coverage.distribution
-        return np.array([coded.optimal_chunks(p, coverage, self.chunks, room) for p, room in kinds])
-
-    def start(self, deployment: Deployment) -> Caches:
-        return FixedCaches(
-            deployment, sparse.csr_array(self.stored / self.chunks), deployment.kinds
-        )
+        return (self.shares * self.chunks).round().astype(np.int64)
 
     def predict(self) -> Prediction:
         world, method = self.world, "equation (4) of Avrachenkov et al."
         occupancy = world.mean_over_stations(self.stored.sum(axis=1) / self.chunks)
         if self.chunks == 1:
-            return self.whole_files(self.stored.astype(float), method, occupancy)
+            return self.whole_files(method, occupancy)
         hits, shares = coded.retrieval(self.stored, self.chunks, *self.coverage_by_kind())
         return Prediction(method, True, hits, shares, occupancy)
 
-    def plan(self) -> Plan:
-        table = self.by_kind_table("chunks", self.stored)
-        table["fraction"] = table["chunks"] / self.chunks
-        return Plan({"cached_files": table["file"].nunique()} | self.bound_figures(), table)
+    def columns(self, shares: Floats) -> dict[str, Any]:
+        return {"chunks": (shares * self.chunks).round().astype(np.int64), "fraction": shares}
 
     def least(self, metric: str) -> float:
         """Over the plans in which all stations hold the same number of chunks of a file."""
@@ -101,10 +89,8 @@ class Coded(Placement):
         return bounds.from_macro_fraction(misses, metric, world)
 
     def coding_check(self, model: Any) -> CodingCheck:
-        return PayloadCheck(model, self._code_of)
-
-    def _code_of(self, file: int) -> Code:
-        return Code(self.chunks, (int(self.stored[:, file].max()),), exact=True)
+        most = self.stored.max(axis=0)
+        return PayloadCheck(model, lambda file: Code(self.chunks, (int(most[file]),), exact=True))
 
     def memory(self) -> dict[str, float]:
         return {"stations.capacity": 80.0 * sum(self._rooms)}

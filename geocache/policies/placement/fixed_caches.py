@@ -32,19 +32,19 @@ class _Tables(NamedTuple):
 
 
 class FixedCaches(Caches):
-    """Station `s` holds the share `holdings[rows[s], f]` of file `f`, as coded chunks that no
+    """Station `s` holds the share `shares[rows[s], f]` of file `f`, as coded chunks that no
     other station has."""
 
-    def __init__(self, deployment: Deployment, holdings: sparse.csr_array, rows: Ints) -> None:
+    def __init__(self, deployment: Deployment, shares: sparse.csr_array, rows: Ints) -> None:
         super().__init__(deployment)
-        self._holdings, self._rows = holdings, rows
-        self.ledger[:, HELD] = self.ledger[:, PEAK] = holdings.sum(axis=1).round(9)[rows]
-        bits = np.ceil(np.log2(2 * np.diff(holdings.indptr) + 2)).astype(np.int64)
+        self._shares, self._rows = shares, rows
+        self.ledger[:, HELD] = self.ledger[:, PEAK] = shares.sum(axis=1).round(9)[rows]
+        bits = np.ceil(np.log2(2 * np.diff(shares.indptr) + 2)).astype(np.int64)
         starts = offsets_of(1 << bits)
         files = np.full(starts[-1], _EMPTY, np.int32)
         self._tables = _Tables(starts, 32 - bits, files, np.zeros(starts[-1]))
-        offsets, indices = holdings.indptr.astype(np.int64), holdings.indices.astype(np.int32)
-        _fill(self._tables, offsets, indices, holdings.data)
+        offsets, indices = shares.indptr.astype(np.int64), shares.indices.astype(np.int32)
+        _fill(self._tables, offsets, indices, shares.data)
 
     def serve(self, batch: Batch) -> Outcome:
         outcome = all_missed(batch)
@@ -52,7 +52,7 @@ class FixedCaches(Caches):
         return outcome
 
     def contents(self, station: int) -> Mapping[int, float]:
-        row = self._holdings[[self._rows[station]]]
+        row = self._shares[[self._rows[station]]]
         return dict(zip(row.indices.tolist(), row.data.tolist(), strict=True))
 
 

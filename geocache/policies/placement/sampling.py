@@ -23,7 +23,7 @@ def draw_independent(shares: Floats, kinds: Ints, rng: np.random.Generator) -> s
             holder += np.minimum(rng.geometric(chances[files]), len(stations) + 1)
             files, holder = files[holder < len(stations)], holder[holder < len(stations)]
             pairs.append(np.array([stations[holder], files]))
-    return _holdings(np.hstack(pairs), len(kinds), shares.shape[1])
+    return _contents(np.hstack(pairs), len(kinds), shares.shape[1])
 
 
 def draw_exact(shares: Floats, kinds: Ints, rng: np.random.Generator) -> sparse.csr_array:
@@ -38,9 +38,9 @@ def draw_exact(shares: Floats, kinds: Ints, rng: np.random.Generator) -> sparse.
         points = rng.random(len(stations))[:, None] + np.arange(capacity)
         picks = np.searchsorted(np.cumsum(chances[files])[:-1], points.ravel(), side="right")
         pairs.append(np.array([np.repeat(stations, capacity), files[picks]]))
-    return _holdings(np.hstack(pairs), len(kinds), shares.shape[1])
+    return _contents(np.hstack(pairs), len(kinds), shares.shape[1])
 
 
-def _holdings(pairs: Ints, stations: int, files: int) -> sparse.csr_array:
+def _contents(pairs: Ints, stations: int, files: int) -> sparse.csr_array:
     held = sparse.csr_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (stations, files))
     return held.astype(float)

@@ -22,7 +22,7 @@ from geocache.policies.interface.requirements import (
     one_whole_capacity,
 )
 from geocache.policies.registry import register_policy
-from geocache.policies.timers.timer_caches import CountdownCaches, Schedule
+from geocache.policies.timers.timer_caches import Schedule, TimerCaches
 from geocache.scenario.values import PositiveSeconds, number
 from geocache.theory import renewal
 from geocache.theory.ttl import pricing, reference
@@ -117,7 +117,7 @@ class Timers(Policy):
         return Schedule(fractions, last_slots, self.library.sizes, self.options.period)
 
     def start(self, deployment: Deployment) -> Caches:
-        return CountdownCaches(deployment, self.schedule, self.options.synchronous)
+        return TimerCaches(deployment, self.schedule, self.options.synchronous)
 
     def settling(self) -> Settling:
         """Caches start as if no file had been requested lately, which shows until it could not."""
@@ -214,14 +214,14 @@ class Timers(Policy):
         return stations * float(self.world.reach.request_shares.mean())
 
     def _require_theorem_4(self, problem: Problem) -> None:
-        needs = {
+        conditions = {
             'policy.name = "sttl"': self.kind == "sttl",
             "cells that do not overlap": not self.world.coverage.overlapping,
             "cost.update = 0": problem.refill_cost == 0,
             "demand.shape at most 1": ttl.hazards_fall(problem),
         }
-        for need in (need for need, met in needs.items() if not met):
-            raise InputError(f'policy.solver "greedy" (Theorem 4) needs {need}. Use "fast".')
+        for unmet in (text for text, met in conditions.items() if not met):
+            raise InputError(f'policy.solver "greedy" (Theorem 4) needs {unmet}. Use "fast".')
 
 
 @register_policy("ttl")

@@ -51,7 +51,7 @@ class _Timers(NamedTuple):
     buckets: Ints
 
 
-class CountdownCaches(Caches):
+class TimerCaches(Caches):
     """If `synchronous`, all stations are alike and share row 0 of the ledger and the timers."""
 
     def __init__(self, deployment: Deployment, schedule: Schedule, synchronous: bool) -> None:
@@ -61,9 +61,8 @@ class CountdownCaches(Caches):
         if synchronous:
             self.ledger, self.counted = np.zeros((1, 4)), np.zeros(min(self._copies, 1), int)
         self.ledger[:, HELD] = self.ledger[:, PEAK] = schedule.sizes @ schedule.fractions[:, -1]
-        self._timers = _Timers(
-            np.zeros((1, 6), np.int32), np.full(1, np.inf), np.zeros(1, np.int32)
-        )
+        links, buckets = np.zeros((1, 6), np.int32), np.zeros(1, np.int32)
+        self._timers = _Timers(links, np.full(1, np.inf), buckets)
 
     def serve(self, batch: Batch) -> Outcome:
         outcome, done = all_missed(batch), 0
@@ -220,11 +219,8 @@ def _discard(timers: _Timers, timer: int) -> None:
             before = links[before, CHAIN]
         links[before, CHAIN] = links[timer, CHAIN]
     timers.due[timer] = np.inf
-    links[timer, CHAIN], links[0, CHAIN], links[0, SLOT] = (
-        links[0, CHAIN],
-        timer,
-        links[0, SLOT] + 1,
-    )
+    links[timer, CHAIN], links[0, CHAIN] = links[0, CHAIN], timer
+    links[0, SLOT] += 1
 
 
 @inline
@@ -236,10 +232,8 @@ def _bucket(timers: _Timers, row: int, file: int) -> int:
 @kernel
 def _enlarged(old: _Timers) -> tuple[Ints, Floats, Ints]:
     size = max(2 * len(old.due), _FIRST_TIMERS)
-    new = _Timers(
-        np.zeros((size, 6), np.int32), np.full(size, np.inf), np.zeros(2 * size, np.int32)
-    )
-    links = new.links
+    links = np.zeros((size, 6), np.int32)
+    new = _Timers(links, np.full(size, np.inf), np.zeros(2 * size, np.int32))
     for timer in range(size - 1, 0, -1):
         if timer < len(old.due) and old.due[timer] < np.inf:
             for column in range(CHAIN):
