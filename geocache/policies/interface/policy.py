@@ -122,12 +122,16 @@ class Policy(ABC):
     """Whether each user is attached to the nearest station in range, and sees no other."""
     bound_on: ClassVar[str] = ""
     """The metric that the plan's `bound` is on, if it has one."""
-    knows_popularity: ClassVar[bool] = False
+    knows_popularity: bool = False
     """Whether it is planned from the true demand, which other policies have to learn."""
+    knows_future: bool = False
+    """Whether it sees requests before they come, as does any plan that is made from a trace."""
 
     def __init__(self, world: World, options: Any) -> None:
         self.world, self.options = world, options
         self.scenario, self.library = world.scenario, world.library
+        if self.knows_popularity and world.trace is not None:
+            self.knows_future = True
         if self.scenario.library.chunks > 1 and "chunks" not in self.supports:
             raise NeedError(
                 f'library.chunks would be ignored because policy "{self.name}" does not cut files '
