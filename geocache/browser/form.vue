@@ -10,6 +10,18 @@
       <input ref="file" type="file" hidden @change="sendFile">
       <input aria-label="CRS" placeholder="CRS, if x and y" v-model="crs" title="For a map in metres: a code such as EPSG:32633, or local">
     </div>
+    <details class="gc-reading">
+      <summary>How to read the next upload</summary>
+      <div class="gc-upload">
+        <input aria-label="Layer" placeholder="Layer, if several" v-model="layer" title="The sheet, table, variable or layer to read">
+        <select aria-label="Order" v-model="order" title="For coordinates that the file does not name">
+          <option value="">Order: from the file</option>
+          <option value="lat-lon">Latitude first</option>
+          <option value="lon-lat">Longitude first</option>
+        </select>
+      </div>
+      <label><input type="checkbox" v-model="skip"> Leave out bad rows, and count them</label>
+    </details>
     <section v-for="group in form.groups" :key="group.title">
       <h3>{{ group.title }}</h3>
       <div v-for="field in group.fields" :key="field.key">
@@ -47,7 +59,7 @@
 
 <script>
 module.exports = {
-  data: () => ({busy: false, crs: "", drafts: {}, sent: [], uid: `gc-${Math.random()}-`}),
+  data: () => ({busy: false, crs: "", layer: "", order: "", skip: false, drafts: {}, sent: [], uid: `gc-${Math.random()}-`}),
   watch: {
     "form.revision"(revision, before) {
       // The server has answered the oldest changes. What is being typed elsewhere stays.
@@ -78,7 +90,8 @@ module.exports = {
       const content = file.size <= this.form.upload_limit ? [await file.arrayBuffer()] : [];
       event.target.value = "";
       this.expectAnswer("upload");
-      this.upload({name: file.name, size: file.size, crs: this.crs}, content);
+      const {crs, layer, order, skip} = this;
+      this.upload({name: file.name, size: file.size, crs, layer, order, skip}, content);
     },
   },
 };

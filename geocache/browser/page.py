@@ -87,7 +87,9 @@ def Page(scenario: Scenario | None) -> None:
 
     def upload(file: dict[str, Any], buffers: Any = (b"",)) -> None:
         name, size, crs = str(file["name"]), int(file["size"]), str(file["crs"])
-        apply(session.load_map, name, size, bytes(buffers[0]), crs)
+        layer, order = (str(file.get(key, "")) for key in ("layer", "order"))
+        skip = bool(file.get("skip"))
+        apply(session.load_map, name, size, bytes(buffers[0]), crs, layer, order, skip)
 
     with solara.Div():
         if not renewing.value:

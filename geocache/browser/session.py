@@ -18,6 +18,7 @@ from geocache.scenario.scenario import Scenario
 
 _MAP_KEYS = (
     *("stations.file", "stations.crs", "stations.layer", "stations.columns"),
+    *("stations.skip_bad_rows", "users.columns", "users.skip_bad_rows"),
     *("area.file", "area.center", "area.radius", "users.density"),
 )
 _CRS = re.compile(r"(EPSG:)?\d{4,6}|local", re.IGNORECASE)
@@ -90,7 +91,16 @@ class Session:
             self._start(load_preset(name))
             self.preset, self._undo = name, {}
 
-    def load_map(self, name: str, size: int, content: bytes, crs: str = "") -> None:
+    def load_map(
+        self,
+        name: str,
+        size: int,
+        content: bytes,
+        crs: str = "",
+        layer: str = "",
+        order: str = "",
+        skip_bad_rows: bool = False,
+    ) -> None:
         """Run on an uploaded map. The page sends only the size of one that is too large."""
         name = re.sub(r"[^\w.-]+", "_", name)[-50:].lstrip(".") or "map"
         folder = TemporaryDirectory(prefix="geocache-")
@@ -103,7 +113,14 @@ class Session:
             path = Path(folder.name, name)
             path.write_bytes(content)
             crs = f"EPSG:{crs}" if crs.isdigit() else crs
-            keys = {"stations.layout": "map", "stations.file": path, "stations.crs": crs or None}
+            keys: Changes = {
+                "stations.layout": "map",
+                "stations.file": path,
+                "stations.crs": crs or None,
+            }
+            keys["stations.layer"] = layer.strip() or None
+            keys["stations.columns"] = {"order": order} if order else None
+            keys["stations.skip_bad_rows"] = skip_bad_rows or None
             self._start(edits.changed(self.scenario, dict.fromkeys(_MAP_KEYS) | keys))
             self.upload, self.preset = path, ""
             self.notice = f"Running on {name}: {len(self.model.stations):,} stations."

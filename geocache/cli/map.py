@@ -30,12 +30,21 @@ Radius = Annotated[str | None, _RADIUS]
 Polygon = Annotated[
     Path | None, typer.Option("--polygon", metavar="FILE", help="A file with the area's polygon.")
 ]
-Layer = Annotated[str | None, typer.Option("--layer", help="The sheet or layer to read.")]
+Layer = Annotated[
+    str | None, typer.Option("--layer", help="The sheet, table, variable or layer to read.")
+]
 Lat = Annotated[str | None, _column("--lat", "The latitude.")]
 Lon = Annotated[str | None, _column("--lon", "The longitude.")]
 X = Annotated[str | None, _column("--x", "The easting; needs --crs.")]
 Y = Annotated[str | None, _column("--y", "The northing; needs --crs.")]
-Position = Annotated[str | None, _column("--position", "WKT, or latitude and then longitude.")]
+Position = Annotated[str | None, _column("--position", "Both coordinates, WKT or GeoJSON.")]
+Order = Annotated[
+    str | None,
+    typer.Option("--order", metavar="lat-lon|lon-lat", help="The order of a pair of coordinates."),
+]
+SkipBadRows = Annotated[
+    bool, typer.Option("--skip-bad-rows", help="Leave out rows that cannot be used; count them.")
+]
 
 
 @app.command()
@@ -54,6 +63,8 @@ def info(
     x: X = None,
     y: Y = None,
     position: Position = None,
+    order: Order = None,
+    skip_bad_rows: SkipBadRows = False,
     ranges: Annotated[str | None, _column("--range-column", "Each station's range.")] = None,
     capacities: Annotated[str | None, _column("--capacity-column", "Its capacity.")] = None,
     macros: Annotated[str | None, _column("--macro-column", "Whether it is a macro site.")] = None,
@@ -75,7 +86,8 @@ def info(
         range=reach,
         crs=crs,
         layer=layer,
-        columns=_columns(lat=lat, lon=lon, x=x, y=y, position=position) | own,
+        columns=_columns(lat=lat, lon=lon, x=x, y=y, position=position, order=order) | own,
+        skip_bad_rows=skip_bad_rows,
         center=center,
         radius=radius,
         polygon=polygon,
@@ -110,6 +122,8 @@ def extract(
     x: X = None,
     y: Y = None,
     position: Position = None,
+    order: Order = None,
+    skip_bad_rows: SkipBadRows = False,
     as_json: options.Json = False,
 ) -> None:
     """Copy the rows in a disc, box or polygon to a new file. A CSV file may have any size."""
@@ -128,7 +142,8 @@ def extract(
             where=where or (),
             crs=crs,
             layer=layer,
-            columns=_columns(lat=lat, lon=lon, x=x, y=y, position=position),
+            columns=_columns(lat=lat, lon=lon, x=x, y=y, position=position, order=order),
+            skip_bad_rows=skip_bad_rows,
             progress=progress,
         )
     print(
@@ -179,7 +194,10 @@ def _describe(found: "MapInfo") -> str:
         "outside the area, as guards": found.guards,
         "marked as macro": found.macro_sites,
         "merged into the site of another row": found.merged,
-        **{f"{REASONS[reason]} (left out)": count for reason, count in found.dropped.items()},
+        **{
+            f"{REASONS.get(reason, reason)} (left out)": count
+            for reason, count in found.dropped.items()
+        },
     }
     lines = [("rows", f"{found.rows:,}"), ("stations", f"{found.stations:,}")]
     lines += [("", f"and {count:,} {what}") for what, count in others.items() if count]

@@ -38,11 +38,13 @@ def read_ranges(table: Table, wanted: str | int) -> Floats:
             value = None if doubtful else to_number(number.strip())
             scale = METRES[unit or ("km" if "km" in words else "m")]
             if value is None or not 0 <= value * scale <= _LONGEST_RANGE:
-                raise InputError(
-                    f"{table.at(row)}: the range {shorten(text)} is not a distance from 0 to "
+                fault = (
+                    f"the range {shorten(text)} is not a distance from 0 to "
                     "10,000 km. Write it as 1500 or 1.5 km, or leave it blank."
                 )
-            ranges[index] = value * scale
+                table.refuse(row, "bad_value", fault)
+            else:
+                ranges[index] = value * scale
     return ranges
 
 
@@ -54,11 +56,13 @@ def read_amounts(table: Table, column: int, name: str) -> Floats:
         if not is_missing(text := row.cell(column)):
             value = to_number(text)
             if value is None or not 0 <= value <= _LARGEST_AMOUNT:
-                raise InputError(
-                    f"{table.at(row)}: the {name} {shorten(text)} must be a plain number from 0 "
+                fault = (
+                    f"the {name} {shorten(text)} must be a plain number from 0 "
                     f"to {_LARGEST_AMOUNT:g}. Correct it."
                 )
-            amounts[index] = value
+                table.refuse(row, "bad_value", fault)
+            else:
+                amounts[index] = value
     return amounts
 
 
@@ -72,10 +76,11 @@ def read_macros(table: Table, wanted: str | int) -> Bools:
                 f"{number:g}" if number is not None else re.sub("cell$|site$", "", simplify(text))
             )
             if word not in _YES and word not in _NO:
-                raise InputError(
-                    f"{table.at(row)}: {shorten(text)} does not say whether this is a macro site. "
+                fault = (
+                    f"{shorten(text)} does not say whether this is a macro site. "
                     "Write yes or no, 1 or 0, or macro or small."
                 )
+                table.refuse(row, "bad_value", fault)
             macros[index] = word in _YES
     return macros
 

@@ -4,15 +4,20 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from geocache.errors import InputError, shorten, some
+from geocache.errors import InputError, some
 from geocache.inputs.cells import simplify, to_number
-from geocache.maps import names
+from geocache.inputs.sheet import SAMPLE_ROWS
+from geocache.maps import names, readings
 from geocache.maps.angles import EAST, NORTH, Angle, to_angle, to_pair
 from geocache.maps.coordinates import WKT, Locator, Pairs, Shapes, TwoAxes
+from geocache.maps.dictionaries import to_shape
+from geocache.maps.faults import STATIONS_KEY, Faults
 from geocache.maps.formats.table import Table
-from geocache.scenario.tables import MapColumns
+from geocache.scenario.tables import MapColumns, Stations
+from geocache.space.projection import LOCAL, is_planar
 
 _NAME_THEM = "stations.columns.lat and .lon (--lat, --lon)"
+_FIRST_AXES = {None: None, "lat-lon": NORTH, "lon-lat": EAST}
 _PRECISE = re.compile(r"[.,]\d{3}|[°º˚]")
 
 
@@ -24,6 +29,20 @@ class Wanted:
     layer: str | None = None
     planar: bool = False
     """Whether a coordinate system in metres or feet is given."""
+
+    local: bool = False
+    """Whether that system is a bare plane, whose axes have no names."""
+
+    nameable: bool = True
+    """Whether the user has keys to name the coordinate columns, as only stations have."""
+
+    faults: Faults = field(default_factory=Faults)
+
+    @classmethod
+    def of(cls, stations: Stations) -> "Wanted":
+        faults = Faults(STATIONS_KEY, bool(stations.skip_bad_rows))
+        planar, local = is_planar(stations.crs), stations.crs == LOCAL
+        return cls(stations.columns, stations.layer, planar, local, faults=faults)
 
     def __post_init__(self) -> None:
         if set(self.coordinates) not in (set(), {"lat", "lon"}, {"x", "y"}, {"position"}):
@@ -37,27 +56,42 @@ class Wanted:
         keys = {"lat", "lon", "x", "y", "position"}
         return self.columns.model_dump(include=keys, exclude_none=True)
 
+    @property
+    def first(self) -> int | None:
+        """The axis that the user says comes first in a pair."""
+        return _FIRST_AXES[self.columns.order]
+
 
 def locate(table: Table, wanted: Wanted, notes: list[str]) -> Locator:
     """Where the table's positions are. A choice made from values alone is added to `notes`."""
+    notes += table.notes
+    found: Locator | None
     if wanted.coordinates:
-        return _as_named(table, wanted)
-    if table.geometries is not None:
-        return Shapes()
-    found = by_names(table, wanted.planar) or _by_values(table, wanted.planar, notes)
-    if found is None:
-        shown = table.names if any(table.names) or not table.rows else table.rows[0].cells
-        raise InputError(
-            f"{table.path}: found no coordinate columns among "
-            f"{some([name[:40] for name in shown], 12)}. Name them with {_NAME_THEM}, or with "
-            ".x and .y (--x, --y) and stations.crs (--crs)."
+        found = _as_named(table, wanted, notes)
+    elif table.geometries is not None:
+        found = Shapes()
+    elif (found := _by_names_or_dictionaries(table, wanted)) is None:
+        return _by_values(table, wanted, notes)
+    if wanted.first is not None and not isinstance(found, Pairs):
+        notes.append(
+            f"{table.path}: stations.columns.order (--order) is not used, because the file or the "
+            "named columns say which coordinate is which."
         )
     return found
 
 
-def by_names(table: Table, planar: bool) -> Locator | None:
+def has_positions(table: Table, wanted: Wanted) -> bool:
+    """Whether this could be the map, among a file's several tables."""
+    try:
+        locate(table, wanted, [])
+    except InputError:
+        return any(holds_position(cell) for row in table.rows[:SAMPLE_ROWS] for cell in row.cells)
+    return True
+
+
+def by_names(table: Table, wanted: Wanted) -> Locator | None:
     """The columns that have a usual name. Of degrees and x, y, the kind expected comes first."""
-    if planar and (found := _planar_axes(table)):
+    if wanted.planar and (found := _planar_axes(table)):
         return found
     east, north = _best(table, names.LONGITUDES), _best(table, names.LATITUDES)
     if east is not None and north is not None and east != north:
@@ -65,26 +99,65 @@ def by_names(table: Table, planar: bool) -> Locator | None:
     simple = [simplify(name) for name in table.names]
     for column in (simple.index(name) for name in names.POSITIONS if name in simple):
         if _mostly(table, column, WKT.fullmatch) or _mostly(table, column, to_pair):
-            return _one_column(table, column, EAST if planar else None)
+            return _one_column(table, column, wanted)
     return _planar_axes(table)
 
 
-def _as_named(table: Table, wanted: Wanted) -> Locator:
+def _by_names_or_dictionaries(table: Table, wanted: Wanted) -> Locator | None:
+    """A dictionary names its coordinates, so it also settles what a header leaves unclear."""
+    try:
+        return by_names(table, wanted) or _dictionaries(table)
+    except InputError:
+        if found := _dictionaries(table):
+            return found
+        raise
+
+
+def _dictionaries(table: Table) -> Shapes | None:
+    found = [column for column in range(len(table.names)) if _mostly(table, column, _dictionary)]
+    usual = [column for column in found if simplify(table.names[column]) in names.POSITIONS]
+    found = usual or found
+    if len({tuple(map(to_shape, table.sample(column))) for column in found}) > 1:
+        raise InputError(
+            f"{table.path}: several columns hold positions: "
+            f"{some([table.title(column) for column in found])}. Choose with "
+            "stations.columns.position (--position), or remove the others."
+            + readings.first_rows(table, tuple(found[:4]))
+        )
+    return Shapes(found[0]) if found else None
+
+
+def _dictionary(text: str) -> object:
+    return to_shape(text) or None
+
+
+def _as_named(table: Table, wanted: Wanted, notes: list[str]) -> Locator:
     at = {
         key: table.find(column, f"stations.columns.{key} (--{key})")
         for key, column in wanted.coordinates.items()
     }
     if "position" in at:
-        return _one_column(table, at["position"], EAST if wanted.planar else NORTH)
+        return _named_position(table, at["position"], wanted, notes)
     if "x" in at:
-        same = at["x"] == at["y"]
-        return Pairs(at["x"], EAST) if same else TwoAxes((at["x"],), (at["y"],), planar=True)
+        same, first = at["x"] == at["y"], EAST if wanted.first is None else wanted.first
+        return Pairs(at["x"], first) if same else TwoAxes((at["x"],), (at["y"],), planar=True)
     if at["lat"] == at["lon"]:
         raise InputError(
             f"{table.path}: lat and lon name the same column. For both coordinates in one cell, "
             "set stations.columns.position (--position)."
         )
     return _degree_axes(table, at["lon"], at["lat"])
+
+
+def _named_position(table: Table, column: int, wanted: Wanted, notes: list[str]) -> Locator:
+    try:
+        return _one_column(table, column, wanted)
+    except InputError:
+        notes.append(
+            f"{table.path}: took the latitude to come first in {table.title(column)}, though "
+            'nothing shows it. Set stations.columns.order (--order) to "lat-lon" or "lon-lat".'
+        )
+        return Pairs(column, NORTH)
 
 
 def _mostly(table: Table, column: int, reads: Callable[[str], object]) -> bool:
@@ -111,7 +184,8 @@ def _best(table: Table, usual: Sequence[str]) -> int | None:
         raise InputError(
             f"{table.path}: several columns could be the {usual[0]}: "
             f"{some([table.title(column) for column in best])}. Choose with stations.columns "
-            "(--lat and --lon, or --x and --y), by name or by position."
+            "(--lat and --lon, or --x and --y), by name or by position; in an area or a density, "
+            f"rename the others.{readings.first_rows(table, tuple(best[:4]))}"
         )
     return best[0] if best else None
 
@@ -167,24 +241,22 @@ def _spread(table: Table, degrees: int, axis: int, other: int) -> tuple[int, ...
     return (degrees, *(parts[part] for part in used if part in parts))
 
 
-def _one_column(table: Table, column: int, first: int | None) -> Locator:
-    if _mostly(table, column, WKT.fullmatch):
+def _one_column(table: Table, column: int, wanted: Wanted) -> Locator:
+    if _mostly(table, column, WKT.fullmatch) or _mostly(table, column, to_shape):
         return Shapes(column)
+    if wanted.first is not None:
+        return Pairs(column, wanted.first)
     words = "".join(names.words_of(table.names[column]))
     if any(name in words for name in names.NORTH_FIRST):
         return Pairs(column, NORTH)
-    if any(name in words for name in names.EAST_FIRST):
+    if wanted.planar or any(name in words for name in names.EAST_FIRST):
         return Pairs(column, EAST)
+    pairs = [pair for pair in map(to_pair, table.sample(column)) if pair]
+    first = (
+        _first_axis([pair[0] for pair in pairs], [pair[1] for pair in pairs]) if pairs else NORTH
+    )
     if first is None:
-        pairs = [pair for pair in map(to_pair, table.sample(column)) if pair]
-        first = _first_axis([pair[0] for pair in pairs], [pair[1] for pair in pairs])
-    if first is None:
-        title = table.title(column)
-        raise InputError(
-            f"{table.path}: in {title}, {shorten(table.sample(column)[0])} could have the latitude "
-            "first or last. If first, set stations.columns.position (--position) to that column. "
-            f'If last, head the column "lon lat". For projected values, set stations.crs (--crs).'
-        )
+        raise readings.either_order(table, column, wanted.nameable)
     return Pairs(column, first)
 
 
@@ -200,7 +272,7 @@ def _first_axis(first: Sequence[Angle], second: Sequence[Angle]) -> int | None:
     return None if beyond[0] == beyond[1] else EAST if beyond[0] else NORTH
 
 
-def _by_values(table: Table, planar: bool, notes: list[str]) -> Locator | None:
+def _by_values(table: Table, wanted: Wanted, notes: list[str]) -> Locator:
     angles, single = {}, []
     for column in range(len(table.names)):
         if _mostly(table, column, WKT.fullmatch) or _mostly(table, column, _precise_pair):
@@ -210,25 +282,35 @@ def _by_values(table: Table, planar: bool, notes: list[str]) -> Locator | None:
     lettered = {column: found for column, found in angles.items() if found[0].axis is not None}
     angles = lettered if len(lettered) == 2 else angles
     if len(single) == 1 and len(angles) != 2:
-        found = _one_column(table, single[0], EAST if planar else None)
+        found = _one_column(table, single[0], wanted)
         notes.append(f"{table.path}: took {table.title(single[0])} as the position, by its values.")
         return found
-    if len(angles) != 2 or planar:
-        return None
+    if len(angles) != 2 or wanted.planar:
+        return _unnamed_lengths(table, wanted, notes)
     left, right = angles
-    first = _first_axis(angles[left], angles[right])
+    first = _first_axis(angles[left], angles[right]) if wanted.first is None else wanted.first
     if first is None:
-        raise InputError(
-            f"{table.path}: {table.title(left)} and {table.title(right)} look like coordinates, "
-            f"but either could be the latitude. Say which with {_NAME_THEM}, as in "
-            f"--lat {left + 1} --lon {right + 1}."
-        )
+        raise readings.either_column(table, left, right, wanted.nameable)
     east, north = (left, right) if first == EAST else (right, left)
     notes.append(
         f"{table.path}: took {table.title(north)} as the latitude and {table.title(east)} as the "
         f"longitude, by their values. To confirm or change that, set {_NAME_THEM}."
     )
     return _degree_axes(table, east, north)
+
+
+def _unnamed_lengths(table: Table, wanted: Wanted, notes: list[str]) -> TwoAxes:
+    """A bare matrix of two columns. On a bare plane, the other order is only its mirror image."""
+    numbers = [column for column in range(len(table.names)) if _mostly(table, column, to_number)]
+    if len(numbers) > 2:
+        numbers = [column for column in numbers if _has_fractions(table, column)]
+    if len(numbers) != 2 or any(table.names):
+        raise readings.no_columns(table, wanted.nameable)
+    if not (wanted.local and len(table.names) == 2):
+        raise readings.either_axis(table, numbers[0], numbers[1], wanted.nameable)
+    east, north = (1, 0) if wanted.first == NORTH else (0, 1)
+    notes.append(f"{table.path}: took column {east + 1} as x and column {north + 1} as y.")
+    return TwoAxes((east,), (north,), planar=True)
 
 
 def _precise_angle(text: str) -> Angle | None:
@@ -245,6 +327,5 @@ def _precise_pair(text: str) -> object:
 
 def holds_position(text: str) -> bool:
     """Whether a cell could be a coordinate or a position, so that its row is no header."""
-    return bool(
-        _precise_angle(text) or _precise_pair(text) or (WKT.fullmatch(text.strip()) and "(" in text)
-    )
+    shape = (WKT.fullmatch(text.strip()) and "(" in text) or to_shape(text)
+    return bool(shape or _precise_angle(text) or _precise_pair(text))

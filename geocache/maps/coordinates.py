@@ -9,8 +9,9 @@ import shapely
 from geocache.arrays import Floats, Ints
 from geocache.errors import InputError, shorten
 from geocache.inputs.cells import is_missing, to_number
-from geocache.inputs.sheet import Row
+from geocache.inputs.sheet import SAMPLE_ROWS, Row
 from geocache.maps.angles import EAST, NORTH, to_angle, to_pair
+from geocache.maps.dictionaries import to_shape
 from geocache.maps.formats.table import Table
 
 WKT = re.compile(r"(?:SRID=(\d+);)?\s*((?:MULTI)?(?:POINT|POLYGON|LINESTRING)\b.*)", re.I | re.S)
@@ -36,10 +37,31 @@ class TwoAxes:
         points = np.full((len(table.rows), 2), np.nan)
         for index, row in enumerate(table.rows):
             if not (is_missing(row.cell(self.east[0])) or is_missing(row.cell(self.north[0]))):
-                points[index] = self._value(table, row, EAST), self._value(table, row, NORTH)
+                try:
+                    points[index] = self._value(row, EAST), self._value(row, NORTH)
+                except InputError as fault:
+                    table.refuse(table.rows[index], "unreadable", str(fault))
+        if self._is_cut_in_a_number(table):
+            table.refuse(table.rows[-1], "cut_short", "the line is cut short. Complete it.")
         return points
 
-    def _value(self, table: Table, row: Row, axis: int) -> float:
+    def _is_cut_in_a_number(self, table: Table) -> bool:
+        """Whether only the last line is short, and ends in a coordinate with digits missing."""
+        if not table.separator or len(table.rows) < 5:
+            return False
+        *above, last = table.rows[-SAMPLE_ROWS:]
+        column = len(last.cells) - 1
+        return (
+            column in (self.east[0], self.north[0])
+            and all(
+                len(row.cells) > column + 1 and len(row.cells[column]) > len(last.cells[column]) + 1
+                for row in above
+                if row.cell(column)
+            )
+            and bool(last.cells[column])
+        )
+
+    def _value(self, row: Row, axis: int) -> float:
         cells = [row.cell(column) for column in (self.east, self.north)[axis]]
         text = " ".join([*cells, self.hemispheres[axis]]).strip()
         if self.planar and (number := to_number(text)) is not None:
@@ -49,12 +71,12 @@ class TwoAxes:
         if angle is None or (any(cells[2:3]) and not cells[1]):
             form = "with no thousands separators" if self.planar else "or as 52°31'12\"N"
             raise InputError(
-                f"{table.at(row)}: the {name} {shorten(text)} is not a coordinate. "
-                f"Write it as a decimal number {form}, or remove the row."
+                f"the {name} {shorten(text)} is not a coordinate. "
+                f"Write it as a decimal number {form}."
             )
         if angle.axis not in (None, axis):
             raise InputError(
-                f"{table.at(row)}: the {name} {shorten(text)} has the other coordinate's letter. "
+                f"the {name} {shorten(text)} has the other coordinate's letter. "
                 "Correct the row, or name the columns with stations.columns (--lat, --lon)."
             )
         return angle.degrees
@@ -74,10 +96,9 @@ class Pairs:
             if all(is_missing(half.strip()) for half in text.strip("()[]").split(",")):
                 continue
             if (pair := to_pair(text)) is None:
-                raise InputError(
-                    f"{table.at(row)}: {shorten(text)} is not a pair of coordinates. "
-                    "Write it as 48.2, 16.37, or remove the row."
-                )
+                fault = f"{shorten(text)} is not a pair of coordinates. Write it as 48.2, 16.37."
+                table.refuse(table.rows[index], "unreadable", fault)
+                continue
             first = self.first if pair[0].axis is None else pair[0].axis
             points[index, [first, 1 - first]] = pair[0].degrees, pair[1].degrees
         return points
@@ -85,24 +106,31 @@ class Pairs:
 
 @dataclass(frozen=True)
 class Shapes:
-    """A column of well-known text, or with no column the file's own geometries."""
+    """A column of well-known text or dictionaries, or with no column the file's own geometries."""
 
     column: int | None = None
 
     def geometries(self, table: Table) -> np.ndarray:
         if self.column is None:
             assert table.geometries is not None
-            return table.geometries
+            geometries = table.geometries.copy()
+            for index in np.flatnonzero(~shapely.is_valid_input(geometries)):
+                table.refuse(table.rows[index], "unreadable", f"{geometries[index]} Correct it.")
+                geometries[index] = None
+            return geometries
         texts = [row.cell(self.column) for row in table.rows]
         bare = [match and match[2].replace("\0", "?") for match in map(WKT.fullmatch, texts)]
         with np.errstate(all="ignore"):
             geometries = shapely.from_wkt(np.array(bare, object), on_invalid="ignore")
-        for row, text, geometry in zip(table.rows, texts, geometries, strict=True):
-            if geometry is None and not is_missing(text):
-                raise InputError(
-                    f"{table.at(row)}: {shorten(text)} is not valid WKT. "
-                    "Write it as POINT (16.37 48.2), or remove the row."
+        for index in np.flatnonzero(shapely.is_missing(geometries)):
+            geometries[index] = to_shape(text := texts[index])
+            if geometries[index] is None and not is_missing(text):
+                fault = (
+                    "is neither GeoJSON nor a dictionary with lat and lon. Correct it."
+                    if text.startswith("{")
+                    else "is not valid WKT. Write it as POINT (16.37 48.2)."
                 )
+                table.refuse(table.rows[index], "unreadable", f"{shorten(text)} {fault}")
         return geometries
 
 
@@ -123,16 +151,19 @@ def declared_crs(table: Table, locator: Locator) -> str | None:
 
 
 def read_points(table: Table, locator: Locator) -> tuple[Floats, Ints]:
-    """The points, east first and NaN if missing, and the index of each one's row."""
+    """The points, east first and NaN if missing or faulty, and the index of each one's row."""
+    table.bad_rows.rows += len(table.rows)
     if not isinstance(locator, Shapes):
         return locator.points(table), np.arange(len(table.rows))
     geometries = locator.geometries(table)
     kinds = shapely.get_type_id(geometries)
     for index in np.flatnonzero(~np.isin(kinds, (-1, 0, 4)) & ~shapely.is_empty(geometries)):
-        raise InputError(
-            f"{table.at(table.rows[index])}: a {geometries[index].geom_type} is not a station. "
-            "Keep only the points; a polygon of the area goes in area.file."
+        fault = (
+            f"a {geometries[index].geom_type} is not a station. Keep only the points; a polygon "
+            "of the area goes in area.file."
         )
+        table.refuse(table.rows[index], "wrong_shape", fault)
+        geometries[index] = None
     points, rows = shapely.get_coordinates(geometries, return_index=True)
     missing = np.setdiff1d(np.arange(len(geometries)), rows)
     points, rows = np.r_[points, np.full((len(missing), 2), np.nan)], np.r_[rows, missing]

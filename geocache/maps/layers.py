@@ -6,18 +6,18 @@ import numpy as np
 import shapely
 
 from geocache.arrays import Floats, Ints
-from geocache.errors import InputError, some
-from geocache.inputs.cells import simplify
-from geocache.maps.attributes import read_amounts
+from geocache.errors import InputError
 from geocache.maps.columns import Wanted, locate
 from geocache.maps.coordinates import Locator, Shapes, TwoAxes
+from geocache.maps.faults import USERS_KEY, Faults
 from geocache.maps.formats.detection import read_table
 from geocache.maps.formats.table import Table
 from geocache.maps.rows import Dropped, checked_crs
+from geocache.maps.weights import read_weights
+from geocache.scenario.tables import Users
 from geocache.space.layouts import Layout
 from geocache.space.projection import LOCAL, WGS84, Projection, is_planar, on_earth, to_degrees
 
-_WEIGHTS = ("weight", "population", "users", "count", "weights", "pop")
 _POINTS, _POLYGONS = (0, 4), (3, 6)
 _LONGEST_EDGE = 0.05
 """Degrees. Edges are straight in latitude and longitude, so longer ones bend when projected."""
@@ -27,8 +27,9 @@ _FURTHEST_USERS = 5e6
 
 def read_outline(path: Path, stations_crs: str | None, notes: list[str]) -> shapely.Geometry:
     """The union of a file's polygons: in degrees, or in metres if the stations are local."""
-    table = read_table(path, Wanted())
-    locator = locate(table, Wanted(), notes)
+    wanted = Wanted(nameable=False)
+    table = read_table(path, wanted)
+    locator = locate(table, wanted, notes)
     if not isinstance(locator, Shapes) or not table.rows:
         raise InputError(f"{path} has no polygon. An area.file needs one.")
     geometries = locator.geometries(table)
@@ -54,18 +55,24 @@ def project(geometries: np.ndarray, projection: Projection) -> np.ndarray:
     return moved
 
 
-def load_density(path: Path, layout: Layout, notes: list[str]) -> tuple[np.ndarray, Floats]:
+def load_density(
+    path: Path, layout: Layout, notes: list[str], users: Users | None = None
+) -> tuple[np.ndarray, Floats]:
     """The points and polygons of a user-density layer in the layout's metres, and their weights.
 
-    A weight is the total for its geometry. Geometries are not clipped to the area; a multipoint
-    is split into points that share its weight. What is left out is added to `notes`.
+    A weight is the total for its geometry; a density is multiplied by the area in km². Geometries
+    are not clipped to the area; a multipoint is split into points that share its weight. What is
+    left out is added to `notes`.
     """
     said: list[str] = []
-    projection = layout.projection
-    wanted = Wanted(planar=projection is None)
+    projection, users = layout.projection, users or Users()
+    faults, local = Faults(USERS_KEY, bool(users.skip_bad_rows)), projection is None
+    wanted = Wanted(planar=local, local=local, nameable=False, faults=faults)
     table = read_table(Path(path), wanted)
     locator = locate(table, wanted, said)
-    geometries, weights = _density_shapes(table, locator), _weights(table, said)
+    faults.rows += len(table.rows)
+    geometries = _density_shapes(table, locator)
+    weights = read_weights(table, locator, geometries, users.columns, said)
     dropped = Dropped(table.path, table.place_name)
     places = np.array([row.line for row in table.rows], int)
 
@@ -73,19 +80,33 @@ def load_density(path: Path, layout: Layout, notes: list[str]) -> tuple[np.ndarr
         dropped.add(reason, places[chosen])
         geometries[chosen] = None
 
-    drop(shapely.is_missing(geometries) | shapely.is_empty(geometries), "no_position")
+    def settle() -> np.ndarray:
+        bad = np.zeros(len(places), bool)
+        among, beside = faults.settle(table.rows)
+        for reason, lines in beside.items():
+            dropped.add(reason, np.array(lines))
+        for reason, lines in among.items():
+            drop(chosen := np.isin(places, lines), reason)
+            bad |= chosen
+        return bad
+
+    bad = settle()
+    drop((shapely.is_missing(geometries) | shapely.is_empty(geometries)) & ~bad, "no_position")
     if projection is not None:
         drop(~shapely.bounds(geometries).any(axis=1), "zero")
         geometries = _in_degrees(geometries, table, locator, layout.crs)
     elif isinstance(locator, TwoAxes) and not locator.planar:
         said.append(f"{path}: the layout is not on Earth, so the coordinates are taken as metres.")
     _check_valid(geometries, table)
+    settle()
     if projection is not None:
         corners = shapely.transform(geometries, projection.to_metres)
         far = shapely.distance(shapely.centroid(corners), shapely.Point(0, 0)) > _FURTHEST_USERS
         drop(far, "outside_area")
         geometries = project(geometries, projection)
 
+    if users.columns.density is not None:
+        weights = weights * shapely.area(geometries) / 1e6
     said += dropped.notes()
     kept = ~shapely.is_missing(geometries)
     geometries, weights = _single_points(geometries[kept], weights[kept])
@@ -106,33 +127,10 @@ def _density_shapes(table: Table, locator: Locator) -> np.ndarray:
     geometries = shapely.force_2d(locator.geometries(table))
     kinds = shapely.get_type_id(geometries)
     for index in np.flatnonzero(~np.isin(kinds, (-1, *_POINTS, *_POLYGONS))):
-        raise InputError(
-            f"{table.at(table.rows[index])}: a {geometries[index].geom_type} cannot hold users. "
-            "Keep only points and polygons."
-        )
+        fault = f"a {geometries[index].geom_type} cannot hold users. Keep only points and polygons."
+        table.refuse(table.rows[index], "wrong_shape", fault)
+        geometries[index] = None
     return geometries
-
-
-def _weights(table: Table, notes: list[str]) -> Floats:
-    simple = [simplify(name) for name in table.names]
-    found = [column for column, name in enumerate(simple) if name in _WEIGHTS]
-    if len(found) > 1 and simple.count("weight") != 1:
-        raise InputError(
-            f"{table.path}: several columns could be the weight: "
-            f'{some([table.title(column) for column in found])}. Call the right one "weight".'
-        )
-    if not found:
-        if len(table.names) > (2 if table.geometries is None else 0):
-            notes.append(
-                f"{table.path} has no column called {', '.join(_WEIGHTS[:3])} or {_WEIGHTS[3]}, "
-                f"so each {table.place_name} has the weight 1."
-            )
-        return np.ones(len(table.rows))
-    column = simple.index("weight") if "weight" in simple else found[0]
-    weights = read_amounts(table, column, "weight")
-    for index in np.flatnonzero(np.isnan(weights)):
-        raise InputError(f"{table.at(table.rows[index])}: the weight is blank. Write 0 for none.")
-    return weights
 
 
 def _single_points(geometries: np.ndarray, weights: Floats) -> tuple[np.ndarray, Floats]:
@@ -153,11 +151,13 @@ def _in_degrees(
         crs = stations_crs if stations_crs and projected else WGS84
     geometries = shapely.transform(geometries, lambda points: to_degrees(points, crs))
     corners, owners = shapely.get_coordinates(geometries, return_index=True)
-    for index in owners[~on_earth(corners)]:
-        raise InputError(
-            f"{table.at(table.rows[index])}: the coordinates are not a longitude and a latitude. "
-            "Check their order, or save the file with its coordinate system."
+    for index in np.unique(owners[~on_earth(corners)]):
+        fault = (
+            "the coordinates are not a longitude and a latitude. Check their order, or save the "
+            "file with its coordinate system."
         )
+        table.refuse(table.rows[index], "not_on_earth", fault)
+        geometries[index] = None
     for index in _across_antimeridian(geometries):
         geometries[index] = shapely.transform(
             geometries[index], lambda points: np.c_[points[:, 0] % 360, points[:, 1]]
@@ -175,10 +175,9 @@ def _across_antimeridian(geometries: np.ndarray) -> Ints:
 
 def _check_valid(geometries: np.ndarray, table: Table) -> None:
     corners, owners = shapely.get_coordinates(geometries, return_index=True)
-    for index in owners[~(np.abs(corners) <= 1e8).all(axis=1)]:
-        raise InputError(
-            f"{table.at(table.rows[index])}: too far out to be a position. Correct it."
-        )
+    for index in np.unique(owners[~(np.abs(corners) <= 1e8).all(axis=1)]):
+        table.refuse(table.rows[index], "unreadable", "too far out to be a position. Correct it.")
+        geometries[index] = None
     for index in np.flatnonzero(~shapely.is_valid(geometries) & ~shapely.is_missing(geometries)):
         reason = shapely.is_valid_reason(geometries[index])
-        raise InputError(f"{table.at(table.rows[index])}: {reason}. Repair the polygon.")
+        table.refuse(table.rows[index], "invalid_polygon", f"{reason}. Repair the polygon.")

@@ -9,15 +9,15 @@ from geocache.arrays import Bools, Floats, Ints
 from geocache.errors import InputError
 from geocache.maps import attributes, outliers
 from geocache.maps.columns import Wanted, locate
-from geocache.maps.coordinates import read_points
 from geocache.maps.formats.detection import read_table
 from geocache.maps.formats.table import Table
 from geocache.maps.layers import project, read_outline
 from geocache.maps.rows import Dropped, Rows, choose_crs
+from geocache.maps.stretch import stretch_notes
 from geocache.scenario import tables
 from geocache.space.areas import Area, Disc, Polygon
 from geocache.space.layouts import FixedLayout, Sites
-from geocache.space.projection import FURTHEST, LOCAL, Projection, is_planar, on_earth, to_degrees
+from geocache.space.projection import FURTHEST, LOCAL, Projection, on_earth, to_degrees
 
 _THINNEST_HULL = 1e-3
 """A hull whose width is a smaller share of its length counts as a line."""
@@ -64,11 +64,11 @@ def load_map(stations: tables.Stations, area: tables.Area, notes: list[str]) -> 
 def survey_map(stations: tables.Stations, area: tables.Area, notes: list[str]) -> Survey:
     """Like `load_map`, with the count of every row, and no error for a map that is too wide."""
     assert stations.file is not None
-    wanted = Wanted(stations.columns, stations.layer, is_planar(stations.crs))
+    wanted = Wanted.of(stations)
     table = read_table(stations.file, wanted)
     locator = locate(table, wanted, notes)
-    rows = Rows(table, *read_points(table, locator))
-    count = len(rows.points)
+    rows = Rows(table, locator)
+    rows.settle()
     crs = choose_crs(table, locator, rows.points, stations.crs, notes)
     rows.drop(np.asarray(np.isnan(rows.points).any(axis=1)), "no_position")
     later = attributes.unused_columns(table, stations.columns)
@@ -76,8 +76,10 @@ def survey_map(stations: tables.Stations, area: tables.Area, notes: list[str]) -
 
     ranges, capacities, macro = _own_values(table, stations, rows, later)
     if region is None:
-        _drop_outliers(rows, later)
+        far, stretching = outliers.far_out(rows.points)
+        rows.drop(far, "outlier")
         projection = projection and _fitted(projection, rows)
+        later += stretch_notes(rows, stretching[~far], ~macro[rows.indices], projection)
     else:
         reach = stations.range if ranges is None else ranges[rows.indices]
         rows.drop(~region.within(rows.points, reach) & ~macro[rows.indices], "outside_area")
@@ -91,7 +93,7 @@ def survey_map(stations: tables.Stations, area: tables.Area, notes: list[str]) -
         region = region or _hull(sites.positions, reach, rows, later)
         layout = MapLayout(region, reach, sites, projection, crs)
     notes += rows.dropped.notes() + later
-    return Survey(count, rows.dropped, merged, sites, projection, crs, layout, too_wide)
+    return Survey(rows.count, rows.dropped, merged, sites, projection, crs, layout, too_wide)
 
 
 def _to_plane(
@@ -107,7 +109,7 @@ def _to_plane(
     swapped = outliers.swapped(rows.points)
     chosen = area.center is not None or outline is not None
     rows.drop(swapped & ~on_earth(rows.points) if chosen else swapped, "swapped")
-    _check_degrees(rows)
+    rows.refuse(~on_earth(rows.points), "not_on_earth", _off_earth)
 
     region: Area | None = None
     if area.center is not None:
@@ -138,18 +140,15 @@ def _check_local(rows: Rows, area: tables.Area) -> None:
             f'area.center is in degrees, but stations.crs is "{LOCAL}". Use area.file.'
         )
     huge = np.asarray((np.abs(rows.points) > 1e8).any(axis=1))
-    if huge.any():
-        raise InputError(f"{rows.where(huge)}: too far out to be a position in metres. Correct it.")
+    rows.refuse(huge, "unreadable", lambda _: "too far out to be a position in metres. Correct it.")
 
 
-def _check_degrees(rows: Rows) -> None:
-    if (bad := ~on_earth(rows.points)).any():
-        longitude, latitude = rows.points[bad][0]
-        raise InputError(
-            f"{rows.where(bad)}: latitude {latitude:g}, longitude {longitude:g} is not on Earth. "
-            "Correct it. If the columns are the other way round, name them with stations.columns "
-            "(--lat, --lon); for projected coordinates, check stations.crs (--crs)."
-        )
+def _off_earth(point: Floats) -> str:
+    return (
+        f"latitude {point[1]:.10g}, longitude {point[0]:.10g} is not on Earth. Correct it. If the "
+        "columns are the other way round, name them with stations.columns (--lat, --lon, or "
+        "--order); for projected coordinates, check stations.crs (--crs)."
+    )
 
 
 def _own_values(
@@ -161,6 +160,7 @@ def _own_values(
         macro = attributes.read_macros(table, columns.macro)
 
     def filled(values: Floats, key: str, default: float) -> Floats:
+        rows.settle()
         if (blank := (np.isnan(values) & ~macro)[rows.indices]).any():
             notes.append(f"{rows.where(blank)}: no {key}, so stations.{key} ({default:g}) applies.")
         elif default != getattr(tables.Stations(), key):
@@ -169,7 +169,8 @@ def _own_values(
 
     ranges = capacities = None
     if columns.range is not None:
-        ranges = filled(attributes.read_ranges(table, columns.range), "range", stations.range)
+        given = attributes.read_ranges(table, columns.range)
+        ranges = filled(given, "range", stations.range)
     if columns.capacity is not None:
         if isinstance(stations.capacity, tuple):
             raise InputError(
@@ -179,17 +180,8 @@ def _own_values(
         column = table.find(columns.capacity, "stations.columns.capacity")
         given = attributes.read_amounts(table, column, "capacity")
         capacities = filled(given, "capacity", stations.capacity)
+    rows.settle()
     return ranges, capacities, macro
-
-
-def _drop_outliers(rows: Rows, notes: list[str]) -> None:
-    far, stretching = outliers.far_out(rows.points)
-    if stretching.any():
-        notes.append(
-            f"{rows.where(stretching)}: far from the other stations, which stretches the area. "
-            "Correct the rows, or choose a part with area.center and area.radius."
-        )
-    rows.drop(far, "outlier")
 
 
 def _fitted(projection: Projection, rows: Rows) -> Projection:

@@ -41,7 +41,7 @@ OPENCELLID_RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT")
 
 _ALL_PARTS = {word for words in PARTS.values() for word in words}
 _OWNED = re.compile(
-    r"(site|cell|gps|bts|bs|enb|tower|mast|station|antenna|ant|geo|pos|tx|dec|decimal)"
+    r"(site|cell|gps|bts|bs|enb|tower|mast|station|antenna|ant|geo|pos|tx|dec|decimal|z)"
     r"(lat|latitude|lon|long|lng|longitude)"
 )
 

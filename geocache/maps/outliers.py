@@ -1,6 +1,7 @@
 """Rows that lie far from the rest of a map. They are found, never moved."""
 
 import numpy as np
+import shapely
 
 from geocache.arrays import Bools, Floats
 from geocache.space.projection import Projection, on_earth
@@ -8,6 +9,9 @@ from geocache.space.projection import Projection, on_earth
 _FAR_FACTOR = 10
 _GAP_FACTOR = 3
 _NEAREST_OUTLIER = 50_000.0
+_LEAST_STRETCH = 1.5
+_APART = 2
+_FEWEST_SITES, _MOST_STRAYS = 8, 20
 
 
 def swapped(degrees: Floats) -> Bools:
@@ -36,6 +40,40 @@ def far_out(metres: Floats) -> tuple[Bools, Bools]:
     gaps = ordered[1:] > np.maximum(_GAP_FACTOR * ordered[:-1], max(far, _NEAREST_OUTLIER))
     outliers = distance >= ordered[1:][gaps].min(initial=np.inf)
     return outliers, (distance > far) & ~outliers
+
+
+def strays(metres: Floats) -> tuple[Bools, float]:
+    """The few points that stretch the hull by half or more, and the factor by which they do.
+
+    They are over twice as far out as three in four positions, by a distance that is scaled to the
+    shape of those, so that a site beside a long valley counts as far.
+    """
+    positions, site_of = np.unique(metres, axis=0, return_inverse=True)
+    count, none = len(positions), (np.zeros(len(metres), bool), 1.0)
+    if count < _FEWEST_SITES:
+        return none
+    distance = np.hypot(*(positions - np.median(positions, axis=0)).T)
+    few = min(max(3, count // 20), count // 4, _MOST_STRAYS)
+    for _ in range(3):
+        inner = positions[distance <= np.sort(distance)[count - max(few, count // 10) - 1]]
+        offsets = positions - inner.mean(axis=0)
+        squares = (offsets @ np.linalg.pinv(np.cov(inner.T)) * offsets).sum(axis=1)
+        distance = np.sqrt(np.abs(squares))
+    far = np.argsort(-distance)[:few]
+    apart = _APART + (16 / count) ** 2  # among few sites, chance alone sets some apart
+    far = far[distance[far] > apart * np.quantile(distance, 0.75, method="lower")]
+    if not len(far):
+        return none
+    core = shapely.get_coordinates(_hull(np.delete(positions, far, axis=0)))
+    areas = np.array([_hull(np.r_[core, positions[far[k:]]]).area for k in range(len(far) + 1)])
+    blamed = int(np.argmax(areas <= 1.2 * areas[-1]))
+    if areas[blamed] == 0 or areas[0] < _LEAST_STRETCH * areas[blamed]:
+        return none
+    return np.isin(site_of.ravel(), far[:blamed]), float(areas[0] / areas[blamed])
+
+
+def _hull(points: Floats) -> shapely.Geometry:
+    return shapely.linestrings(points).convex_hull  # a line is far quicker to make than points
 
 
 def _distances(degrees: Floats, projection: Projection) -> Floats:

@@ -237,7 +237,8 @@ class World:
 
         path = self.scenario.users.density
         assert path is not None
-        area = WeightedArea(self.layout.area, *load_density(path, self.layout, self.notes))
+        layer = load_density(path, self.layout, self.notes, self.scenario.users)
+        area = WeightedArea(self.layout.area, *layer)
         if not area.share_inside:
             raise InputError(f"{path} has no weight inside the area. Check its coordinates.")
         if area.share_inside < 0.9995:

@@ -233,8 +233,8 @@ def test_angles(text, value):
 @pytest.mark.parametrize(
     ("content", "keys", "message"),
     [
-        (lines("a,b", "{:.4f},{:.4f}".format), {}, "either could be the latitude.*--lat 1 --lon 2"),
-        (lines("id;coordinates", "1;{}, {}".format), {}, "first or last.*--position"),
+        (lines("a,b", "{:.4f},{:.4f}".format), {}, "(?s)either could be.*--lat 1 --lon 2"),
+        (lines("id;coordinates", "1;{}, {}".format), {}, "(?s)first or last.*--position"),
         ("lat,lon,lat\n1,2,3\n", {}, "several columns could be the latitude"),
         ("lat,lon\n5340000,601000\n", {}, "not degrees.*--crs"),
         ("lat,lon\n16E22,48N12\n", {}, "line 2.*other coordinate's letter"),

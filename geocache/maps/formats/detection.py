@@ -10,25 +10,41 @@ from geocache.inputs.packing import is_packed, library_errors, open_bytes, scrat
 from geocache.inputs.text import open_text, read_text
 from geocache.inputs.workbooks import is_workbook
 from geocache.maps.columns import Wanted
-from geocache.maps.formats import gis_files
+from geocache.maps.formats import gis_files, osm
+from geocache.maps.formats.database import read_database
+from geocache.maps.formats.gpx import read_gpx
 from geocache.maps.formats.json_files import is_json, read_json
-from geocache.maps.formats.kml import is_xml, read_kml
+from geocache.maps.formats.kml import read_kml
+from geocache.maps.formats.matlab import read_matlab
 from geocache.maps.formats.sheets import read_workbook, sheet_table
 from geocache.maps.formats.table import MOST_BYTES, Table, check_size, choose_layer
+from geocache.maps.formats.xml_files import is_xml, parse_xml
 
 _SIGNATURES = {
     b"PK\x03\x04": "zip archive or workbook",
-    b"SQLite format 3\0": "GeoPackage",
+    b"SQLite format 3\0": "GeoPackage or database",
+    b"MATLAB 5.0 MAT": "MATLAB file",
+    b"MATLAB 7.3 MAT": "MATLAB file",
     b"\0\0'\n": "shapefile",
     b"PAR1\x15": "Parquet file",
     b"\xd0\xcf\x11\xe0": "workbook",
 }
-_MEMBERS = (".shp", ".gpkg", ".kml", ".geojson", ".parquet", ".csv", ".tsv", ".json")
-_LAST_RESORT_MEMBERS = (".txt", ".dat")
+_MEMBERS = (
+    (".shp", ".gpkg", ".kml", ".geojson", ".parquet", ".csv", ".tsv", ".json"),
+    (".txt", ".dat"),
+    (".osm", ".gpx", ".sqlite", ".sqlite3", ".db", ".mat", ".xls"),
+)
+"""The files of an archive that may be the map. The first group that it has any of counts."""
+
+_NOTES = ("readme", "licen", "copyright")
 
 
 def read_table(path: Path, wanted: Wanted) -> Table:
     """The rows of a map in any format, within the limits on size."""
+    return replace(_read(path, wanted), bad_rows=wanted.faults)
+
+
+def _read(path: Path, wanted: Wanted) -> Table:
     kind, size = _binary_kind(path), unpacked_size(path, MOST_BYTES)
     check_size(path, size=size)
     if kind is None:
@@ -39,15 +55,24 @@ def read_table(path: Path, wanted: Wanted) -> Table:
                 copy.write_bytes(stream.read())
                 if is_packed(copy):
                     raise InputError(f"{path} is packed twice. Unpack it.")
-                return replace(read_table(copy, wanted), path=path)
+                return _renamed(_read(copy, wanted), path)
         if kind == "workbook":
             return read_workbook(path, wanted)
-        if kind == "GeoPackage":
-            return gis_files.read_geopackage(path, wanted.layer)
+        if kind == "GeoPackage or database":
+            return read_database(path, wanted)
+        if kind == "MATLAB file":
+            return read_matlab(path, wanted)
         if kind == "zip archive or workbook":
             return _read_archive(path, wanted)
         _refuse_layer(path, wanted)
         return (gis_files.read_shapefile if kind == "shapefile" else gis_files.read_parquet)(path)
+
+
+def _renamed(table: Table, path: Path) -> Table:
+    """The table of an unpacked copy, under the name of the user's file."""
+    table.bad_rows.rename(table.path, path)
+    notes = [note.replace(str(table.path), str(path)) for note in table.notes]
+    return replace(table, path=path, notes=notes)
 
 
 def is_delimited(path: Path) -> bool:
@@ -61,6 +86,11 @@ def is_delimited(path: Path) -> bool:
 def _binary_kind(path: Path) -> str | None:
     with open_bytes(path) as stream:
         start = stream.read(16)
+    if start[4:15] == b"\n\tOSMHeader":
+        raise InputError(
+            f"{path} is an OpenStreetMap PBF file. Cut out the masts as XML, as with: osmium "
+            "tags-filter FILE man_made=mast tower:type=communication -o masts.osm"
+        )
     if path.suffix.lower() in gis_files.SHAPEFILE_PARTS:
         return "shapefile"
     return next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
@@ -71,10 +101,13 @@ def _read_text(path: Path, wanted: Wanted) -> Table:
     if is_json(text, path):
         return read_json(text, path, wanted)
     if is_xml(text):
-        return read_kml(text, path, wanted.layer)
+        kind, root = parse_xml(text, path)
+        if kind == "osm":
+            return osm.read_osm(osm.from_xml(root), path, wanted.layer)
+        return (read_kml if kind == "kml" else read_gpx)(root, path, wanted.layer)
     _refuse_layer(path, wanted)
     check_size(path, rows=text.count("\n") - 1)
-    return sheet_table(parse_sheet(text, path), wanted)
+    return sheet_table(parse_sheet(text, path, wanted.faults), wanted)
 
 
 def _refuse_layer(path: Path, wanted: Wanted) -> None:
@@ -88,8 +121,10 @@ def _read_archive(path: Path, wanted: Wanted) -> Table:
         if is_workbook(path):
             return read_workbook(path, wanted)
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
-        maps = [name for name in names if name.lower().endswith(_MEMBERS)]
-        maps = maps or [name for name in names if name.lower().endswith(_LAST_RESORT_MEMBERS)]
+        groups = [[name for name in names if name.lower().endswith(ends)] for ends in _MEMBERS]
+        if groups[2]:
+            groups[1] = [n for n in groups[1] if not Path(n).name.lower().startswith(_NOTES)]
+        maps: list[str] = next(filter(None, groups), [])
         layer = wanted.layer
         if len(maps) != 1 or maps[0].lower().endswith(".shp"):
             by_stem = [name for name in maps if PurePosixPath(name).stem == layer]
@@ -106,4 +141,4 @@ def _read_archive(path: Path, wanted: Wanted) -> Table:
                     copy.with_suffix(member.suffix).write_bytes(archive.read(name))
             if _binary_kind(copy) == "zip archive or workbook":
                 raise InputError(f"{path} holds another archive. Unpack it.")
-            return replace(read_table(copy, replace(wanted, layer=layer)), path=path)
+            return _renamed(_read(copy, replace(wanted, layer=layer)), path)

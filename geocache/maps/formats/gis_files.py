@@ -4,11 +4,8 @@ GDAL picks its driver from a file's name and content, and some drivers go to the
 gets only private copies, with fixed names, of files that were first recognised by their content.
 """
 
-import re
 import shutil
-import sqlite3
 import warnings
-from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -20,11 +17,6 @@ from geocache.inputs.sheet import numbered
 from geocache.maps.formats.table import Table, check_size, choose_layer
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_OUTSIDE_REFERENCE = re.compile(
-    r"^create\s+virtual\b(?!.*\busing\s+(rtree|fts\d)\s*\([^()]*\)\s*$)"
-    r"|^create\s+view\b.*\b(ogr|gdal)_(?!fid|geometry)",
-    re.I | re.S,
-)
 
 
 def read_shapefile(path: Path) -> Table:
@@ -42,25 +34,7 @@ def read_shapefile(path: Path) -> Table:
     with TemporaryDirectory() as folder:
         for suffix, part in parts.items():
             shutil.copyfile(part, Path(folder, f"map{suffix}"))
-        return _read_layer(Path(folder, "map.shp"), path, None)
-
-
-def read_geopackage(path: Path, layer: str | None) -> Table:
-    with TemporaryDirectory() as folder:
-        copy = Path(folder, "map.gpkg")
-        shutil.copyfile(path, copy)
-        if (unsaved := Path(f"{path}-wal")).is_file():
-            shutil.copyfile(unsaved, f"{copy}-wal")
-        with closing(sqlite3.connect(copy)) as database:
-            schema = dict(database.execute("SELECT name, sql FROM sqlite_master"))
-        if "gpkg_contents" not in schema:
-            raise InputError(f"{path} is a database, but no GeoPackage. Export it as one.")
-        if any(_OUTSIDE_REFERENCE.search(sql or "") for sql in schema.values()):
-            raise InputError(
-                f"{path} refers to other files, which geocache never opens. "
-                "Export the layer as a GeoPackage of its own."
-            )
-        return _read_layer(copy, path, layer)
+        return read_layer(Path(folder, "map.shp"), path, None)
 
 
 def read_parquet(path: Path) -> Table:
@@ -77,7 +51,7 @@ def read_parquet(path: Path) -> Table:
         return _frame_table(file.read().to_pandas(), path)
 
 
-def _read_layer(copy: Path, path: Path, layer: str | None) -> Table:
+def read_layer(copy: Path, path: Path, layer: str | None) -> Table:
     import pyogrio
 
     with warnings.catch_warnings(action="ignore"):

@@ -2,22 +2,25 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-import shapely
 
 from geocache.errors import InputError, shorten
 from geocache.inputs.cells import simplify
 from geocache.inputs.sheet import Sheet, numbered
 from geocache.maps.columns import Wanted
+from geocache.maps.dictionaries import NO_SHAPE, geojson_shape
+from geocache.maps.formats.esri import feature_sets, is_esri, read_esri
+from geocache.maps.formats.osm import is_overpass, read_osm
+from geocache.maps.formats.records import check_cells, flat, records_table
 from geocache.maps.formats.sheets import sheet_table
 from geocache.maps.formats.table import Table, check_size, choose_layer
 from geocache.maps.names import LATITUDES, NORTHINGS
 
-_MOST_CELLS = 50_000_000
 _STRAY_BYTE = re.compile(r"(?<!\\)\\x[89a-f][0-9a-f]")
 _GAP = re.compile(r"[\s\x1e]*")
 
@@ -31,33 +34,41 @@ def is_json(text: str, path: Path) -> bool:
 def read_json(text: str, path: Path, wanted: Wanted) -> Table:
     documents = _documents(text, path)
     top = documents[0] if len(documents) == 1 else documents
+    if is_overpass(top):
+        return read_osm(cast(dict[str, Any], top), path, wanted.layer)
+    match top:
+        case {"error": {"code": _, "message": message}}:
+            raise InputError(f"{path} holds a server's error: {shorten(message)}. Fetch it again.")
+        case {"featureCollection": {"layers": list(layers)}} | {"layers": list(layers)}:
+            if sets := feature_sets(layers):
+                top = sets[choose_layer(path, list(sets), wanted.layer, "layer")]
+                wanted = replace(wanted, layer=None)
+    table = _read_document(top, path, wanted)
+    match top:
+        case {"exceededTransferLimit": True} | {"properties": {"exceededTransferLimit": True}}:
+            note = (
+                f"{path} holds only the first {len(table.rows):,} features that the server has. "
+                "Ask for the rest with resultOffset, or export the whole layer."
+            )
+            return replace(table, notes=[note])
+    return table
+
+
+def _read_document(top: Any, path: Path, wanted: Wanted) -> Table:
     items = _from_columns(top, path, wanted) or _items(top, path, wanted.layer)
     check_size(path, rows=len(items))
     if items and all(isinstance(item, list) for item in items):
         rows = [row for row in numbered(items) if any(row.cells)]
         if rows:
             return sheet_table(Sheet(path, "", rows, [], "record"), wanted)
+    if any(map(is_esri, items)):
+        return read_esri(top, items, path)
     if not items or any(map(_is_geojson, items)):
         return _features(items, path, _declared_crs(top))
     for number, item in enumerate(items, 1):
         if item is not None and not isinstance(item, dict):
             raise InputError(f"{path}, record {number}: {shorten(item)} is no record. Remove it.")
-    return records_table(path, [dict(_flat(item or {})) for item in items], "record")
-
-
-def records_table(
-    path: Path,
-    records: Sequence[Mapping[str, Any]],
-    place_name: str,
-    geometries: Sequence[Any] | None = None,
-    crs: str | None = None,
-) -> Table:
-    """A column for each key that any record has."""
-    names = list(dict.fromkeys(name for record in records for name in record))
-    _check_cells(path, len(names), len(records))
-    rows = numbered(map(record.get, names) for record in records)
-    shapes = None if geometries is None else np.array(geometries, object)
-    return Table(path, "", rows, [name.strip() for name in names], place_name, shapes, crs)
+    return records_table(path, [dict(flat(item or {})) for item in items], "record")
 
 
 def _documents(text: str, path: Path) -> list[Any]:
@@ -92,16 +103,8 @@ def _from_columns(top: Any, path: Path, wanted: Wanted) -> list[Any] | None:
     rows = list(dict.fromkeys(row for column in columns.values() for row in column))
     if not coordinates.isdisjoint(simplify(str(row)) for row in rows):
         return None  # records under their names, of which one is "north", say
-    _check_cells(path, len(columns), len(rows))
+    check_cells(path, len(columns), len(rows))
     return [{name: column.get(row) for name, column in columns.items()} for row in rows]
-
-
-def _check_cells(path: Path, fields: int, records: int) -> None:
-    if fields * records > _MOST_CELLS:
-        raise InputError(
-            f"{path} has {fields:,} fields in {records:,} records; the limit is "
-            f"{_MOST_CELLS:,} values. Remove the fields that you do not need."
-        )
 
 
 def _items(top: Any, path: Path, layer: str | None) -> list[Any]:
@@ -113,7 +116,7 @@ def _items(top: Any, path: Path, layer: str | None) -> list[Any]:
         return [top]
     lists = {
         name: value
-        for name, value in _flat(top)
+        for name, value in flat(top)
         if isinstance(value, list)
         and (name == "features" or any(isinstance(item, dict) for item in value))
     }
@@ -142,44 +145,20 @@ def _is_shape(value: Mapping[str, Any]) -> bool:
 
 def _features(items: list[Any], path: Path, crs: str | None) -> Table:
     geometries, records = [], []
-    for number, item in enumerate(items, 1):
+    for item in items:
         try:
             geometry = item.get("geometry", item if "coordinates" in item else None)
             with np.errstate(all="ignore"):
-                geometries.append(_shape(geometry))
+                shape = geojson_shape(geometry)
             rest = {key: item[key] for key in item.keys() - {"type", "geometry", "coordinates"}}
             properties = rest.pop("properties", None) or {}
-            records.append(dict(_flat(dict(sorted(rest.items())) | properties)))
-        except (
-            *(shapely.errors.ShapelyError, AttributeError, LookupError, OverflowError),
-            *(RecursionError, TypeError, ValueError),
-        ):
-            raise InputError(
-                f"{path}, feature {number}: {shorten(item)} has no valid GeoJSON geometry. "
-                "Correct or remove it."
-            ) from None
+            record = dict(flat(dict(sorted(rest.items())) | properties))
+        except NO_SHAPE:
+            shape, record = f"{shorten(item)} has no valid GeoJSON geometry.", {}
+        geometries.append(shape)
+        records.append(record)
     located = not items or any(geometry is not None for geometry in geometries)
     return records_table(path, records, "feature", geometries if located else None, crs)
-
-
-def _shape(geometry: Any) -> Any:
-    if geometry is None or (
-        geometry["type"] == "Point" and None in (geometry.get("coordinates") or ())[:2]
-    ):
-        return None
-    return shapely.geometry.shape(geometry)
-
-
-def _flat(record: Mapping[str, Any], prefix: str = "", depth: int = 4) -> Iterator[tuple[str, Any]]:
-    """Nested keys joined by dots. A nested GeoJSON point becomes well-known text."""
-    for key, value in record.items():
-        match value:
-            case {"type": "Point", "coordinates": [east, north, *_]}:
-                yield f"{prefix}{key}", f"POINT ({east} {north})"
-            case dict() if depth:
-                yield from _flat(value, f"{prefix}{key}.", depth - 1)
-            case _:
-                yield f"{prefix}{key}", value
 
 
 def _declared_crs(top: Any) -> str | None:

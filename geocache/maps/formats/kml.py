@@ -1,4 +1,4 @@
-"""The placemarks of a KML file. It is parsed here, so that no link in it is ever followed."""
+"""The placemarks of a KML file."""
 
 import re
 from pathlib import Path
@@ -8,25 +8,13 @@ from xml.etree import ElementTree
 import shapely
 
 from geocache.errors import InputError
-from geocache.maps.formats.json_files import records_table
+from geocache.maps.formats.records import records_table
 from geocache.maps.formats.table import Table, check_size, choose_layer
 from geocache.space.projection import WGS84
 
 
-def is_xml(text: str) -> bool:
-    return bool(re.match(r"\s*<[?!a-zA-Z]", text))
-
-
-def read_kml(text: str, path: Path, layer: str | None) -> Table:
+def read_kml(root: ElementTree.Element, path: Path, layer: str | None) -> Table:
     """All placemarks, or those in the folder called `layer`."""
-    if not re.search(r"<(\w+:)?kml\b", text) or "<!ENTITY" in text:
-        raise InputError(
-            f"{path} is XML or a web page, but not plain KML. Export the map as CSV or GeoJSON."
-        )
-    try:
-        root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"{path} is not valid KML: {error}. Export it again.") from None
     if root.find(".//{*}NetworkLink") is not None:
         raise InputError(
             f"{path} links to other files, which geocache never opens. Save the placemarks "
@@ -41,14 +29,11 @@ def read_kml(text: str, path: Path, layer: str | None) -> Table:
     marks = [mark for parent in parents for mark in parent.iterfind(".//{*}Placemark")]
     check_size(path, rows=len(marks))
     geometries = []
-    for number, mark in enumerate(marks, 1):
+    for mark in marks:
         try:
             geometries.append(_geometry(mark))
         except (ValueError, IndexError, shapely.errors.ShapelyError):
-            raise InputError(
-                f"{path}, placemark {number}: its coordinates are not longitude,latitude. "
-                "Correct or remove it."
-            ) from None
+            geometries.append("its coordinates are not longitude,latitude.")
     return records_table(path, list(map(_fields, marks)), "placemark", geometries, WGS84)
 
 

@@ -8,7 +8,8 @@ from geocache.inputs.cells import matching_columns, to_number
 from geocache.inputs.sheet import SAMPLE_ROWS, Row, Sheet
 from geocache.inputs.workbooks import read_sheets
 from geocache.maps import names
-from geocache.maps.columns import Wanted, by_names, holds_position, locate
+from geocache.maps.columns import Wanted, by_names, has_positions, holds_position
+from geocache.maps.faults import Faults
 from geocache.maps.formats.table import Table, check_size, choose_layer
 
 _MOST_TITLE_ROWS = 50
@@ -17,10 +18,11 @@ _MOST_TITLE_ROWS = 50
 def sheet_table(sheet: Sheet, wanted: Wanted) -> Table:
     """The rows below the header, less comments and repeats of the header."""
     sheet = sheet.below(*_find_header(sheet, wanted))
-    if sheet.header_line is None and _is_opencellid(sheet.rows[0]):
+    if sheet.header_line is None and sheet.rows and _is_opencellid(sheet.rows[0]):
         sheet = replace(sheet, names=list(names.OPENCELLID))
     opencellid = {"mcc", "cell", "range"} <= {title.lower() for title in sheet.names}
-    return with_rows(Table(**vars(sheet), opencellid=opencellid), sheet.rows)
+    table = Table(**vars(replace(sheet, bad_rows=wanted.faults)), opencellid=opencellid)
+    return with_rows(table, sheet.rows)
 
 
 def with_rows(table: Table, rows: list[Row]) -> Table:
@@ -38,11 +40,8 @@ def read_workbook(path: Path, wanted: Wanted) -> Table:
 
 
 def _has_positions(sheet: Sheet, wanted: Wanted) -> bool:
-    try:
-        locate(sheet_table(sheet, wanted), wanted, [])
-    except InputError:
-        return any(holds_position(cell) for row in sheet.rows[:SAMPLE_ROWS] for cell in row.cells)
-    return True
+    trial = replace(wanted, faults=Faults(skip=True))
+    return has_positions(sheet_table(sheet, trial), trial)
 
 
 def _find_header(sheet: Sheet, wanted: Wanted) -> tuple[int | None, int]:
@@ -71,7 +70,7 @@ def _names_positions(table: Table, wanted: Wanted) -> bool:
     if any(map(holds_position, table.names)):
         return False
     try:
-        return by_names(table, wanted.planar) is not None
+        return by_names(table, wanted) is not None
     except InputError:  # the names are there, and `locate` will say what is unclear about them
         return True
 

@@ -1,7 +1,7 @@
 """What every map format is read into: named columns of text, and perhaps a geometry per row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from geocache.errors import InputError, shorten, some
 from geocache.inputs.cells import matching_columns
 from geocache.inputs.sheet import Sheet
+from geocache.maps.faults import Faults
 
 MOST_BYTES = 200_000_000
 MOST_ROWS = 1_000_000
@@ -19,10 +20,23 @@ class Table(Sheet):
     """A sheet whose `rows` hold only data."""
 
     geometries: np.ndarray | None = None
+    """In place of a geometry that cannot be read, text says why."""
+
     crs: str | None = None
     """The coordinate system, if the file declares one."""
 
+    bad_rows: Faults = field(default_factory=Faults, kw_only=True)
     opencellid: bool = False
+    notes: list[str] = field(default_factory=list)
+    """What the reader chose or left out. `locate` passes them on."""
+
+    def find(self, wanted: str | int, key: str) -> int:
+        """A nested column, such as `tags.height`, also goes by its last part."""
+        if isinstance(wanted, str) and not matching_columns(self.names, wanted):
+            inner = matching_columns([name.partition(".")[2] for name in self.names], wanted)
+            if len(inner) == 1:
+                return inner[0]
+        return super().find(wanted, key)
 
 
 def check_size(path: Path, *, rows: int = 0, size: int = 0) -> None:

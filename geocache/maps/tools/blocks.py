@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -33,9 +33,16 @@ class Block:
     text: Callable[[Ints], str]
     """The rows of these points, as they are to be written."""
 
+    bad: dict[str, list[int]] = field(default_factory=dict)
+    """The places of the points to leave out, by reason."""
+
+    broken: dict[str, list[int]] = field(default_factory=dict)
+    """The lines that made no row, by reason."""
+
 
 def table_block(table: Table, locator: Locator, text: Callable[[Row], str]) -> Block:
     points, indices = read_points(table, locator)
+    among, beside = table.bad_rows.settle(table.rows)
     rows = [table.rows[index] for index in indices]
 
     def cells(column: int) -> Cells:
@@ -44,7 +51,9 @@ def table_block(table: Table, locator: Locator, text: Callable[[Row], str]) -> B
         return list(seen), np.array(codes, int)
 
     places = np.array([row.line for row in rows], int)
-    return Block(points, places, cells, lambda chosen: "".join(text(rows[i]) for i in chosen))
+    return Block(
+        points, places, cells, lambda chosen: "".join(text(rows[i]) for i in chosen), among, beside
+    )
 
 
 class TextBlocks:
@@ -54,7 +63,7 @@ class TextBlocks:
         self, stream: io.TextIOWrapper, path: Path, wanted: Wanted, notes: list[str]
     ) -> None:
         self.encoding = stream.encoding
-        self._stream, self._reader = stream, RowReader(stream, path)
+        self._stream, self._reader = stream, RowReader(stream, path, bad_rows=wanted.faults)
         self._first_texts: dict[int, str] = {}
         self.table = sheet_table(self._reader.sheet(self._reader.start, self._first_texts), wanted)
         self.locator = locate(self.table, wanted, notes)
@@ -109,6 +118,7 @@ class TextBlocks:
 
         places = np.arange(len(points)) + self._reader.lines_read + 1
         self._reader.lines_read += len(points)
+        self.table.bad_rows.rows += len(points)
         return Block(points, places, cells, chosen_text)
 
 

@@ -14,6 +14,7 @@ from geocache.errors import InputError, warn
 from geocache.inputs.cells import simplify
 from geocache.maps.columns import Wanted, locate
 from geocache.maps.coordinates import Shapes, read_points
+from geocache.maps.faults import Faults
 from geocache.maps.formats.detection import is_delimited, read_table
 from geocache.maps.formats.table import Table
 from geocache.maps.layers import read_outline
@@ -24,7 +25,7 @@ from geocache.maps.tools.new_file import check_new, csv_line, new_file
 from geocache.outputs.strict_json import FORMAT
 from geocache.scenario import tables, values
 from geocache.scenario.scenario import Scenario
-from geocache.space.projection import LOCAL, is_planar, on_earth, to_degrees
+from geocache.space.projection import LOCAL, on_earth, to_degrees
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ def extract_map(
     layer: str | None = None,
     columns: Mapping[str, str | int] | None = None,
     progress: Callable[[float], None] | None = None,
+    skip_bad_rows: bool = False,
 ) -> MapExtract:
     """Write the rows that lie in the cut and meet every condition to the new file `out`.
 
@@ -76,6 +78,7 @@ def extract_map(
     such as "radio=LTE,NR". Delimited text is copied row by row as it is; other formats become CSV.
     """
     keys = {"layout": "map", "file": Path(file), "crs": crs, "layer": layer}
+    keys["skip_bad_rows"] = skip_bad_rows
     stations = Scenario(stations=keys | {"columns": columns or {}}).stations
     texts = [where] if isinstance(where, str) else where
     conditions = [cuts.Condition.parse(text) for text in texts]
@@ -101,7 +104,8 @@ def extract_map(
                 kept = _matching(block, inside, tests)
                 if len(kept):
                     write(block.text(kept))
-                found = (len(block.points), len(kept), outside, len(inside) - len(kept))
+                rows = len(block.points) + sum(map(len, block.broken.values()))
+                found = (rows, len(kept), outside, len(inside) - len(kept))
                 counts = {name: counts[name] + n for name, n in zip(counts, found, strict=True)}
                 if progress is not None:
                     progress(source.share_read())
@@ -126,10 +130,11 @@ def _simple_cut(center: Any, radius: Any, box: Any, polygon: Any) -> cuts.Cut | 
 
 @contextmanager
 def _open(path: Path, stations: tables.Stations, notes: list[str]) -> Iterator[_Source]:
-    wanted = Wanted(stations.columns, stations.layer, is_planar(stations.crs))
+    wanted = Wanted.of(stations)
     if stations.layer is None and is_delimited(path):
         with open_blocks(path, wanted, notes) as text:
-            points = read_points(text.table, text.locator)[0]
+            trial = replace(text.table, bad_rows=Faults(skip=True))
+            points = read_points(trial, text.locator)[0]
             crs = choose_crs(text.table, text.locator, points, stations.crs, notes)
             yield _Source(
                 text.table, crs, text.heading, text, text.encoding, lambda: text.share_read
@@ -167,6 +172,10 @@ def _inside(block: Block, crs: str, cut: cuts.Cut | None, dropped: Dropped) -> t
         dropped.add(reason, block.places[chosen & usable])
         usable[chosen] = False
 
+    for reason, lines in block.broken.items():
+        dropped.add(reason, np.array(lines))
+    for reason, lines in block.bad.items():
+        drop(np.isin(block.places, lines), reason)
     drop(np.isnan(points[:, 0]) | np.isnan(points[:, 1]), "no_position")
     if crs != LOCAL:
         drop((points[:, 0] == 0) & (points[:, 1] == 0), "zero")

@@ -102,6 +102,7 @@ def map_info(
     radius: float | str | None = None,
     polygon: str | PathLike[str] | None = None,
     seed: int = 1,
+    skip_bad_rows: bool = False,
 ) -> MapInfo:
     """Describe a map as a scenario with these `stations` and `area` keys would read it."""
     if (center is None) != (radius is None):
@@ -113,6 +114,7 @@ def map_info(
         "stations.crs": crs,
         "stations.layer": layer,
         "stations.columns": columns or None,
+        "stations.skip_bad_rows": skip_bad_rows or None,
         "area.center": None if center is None else corners("center", center, "LAT,LON"),
         "area.radius": radius,
         "area.file": None if polygon is None else Path(polygon),
