@@ -9,7 +9,7 @@ from geocache.space.projection import Projection, on_earth
 _FAR_FACTOR = 10
 _GAP_FACTOR = 3
 _NEAREST_OUTLIER = 50_000.0
-_LEAST_STRETCH = 1.5
+_LEAST_STRETCH = 2
 _APART = 2
 _FEWEST_SITES, _MOST_STRAYS = 8, 20
 
@@ -43,7 +43,7 @@ def far_out(metres: Floats) -> tuple[Bools, Bools]:
 
 
 def strays(metres: Floats) -> tuple[Bools, float]:
-    """The few points that stretch the hull by half or more, and the factor by which they do.
+    """The few points that at least double the hull, and the factor by which they do.
 
     They are over twice as far out as three in four positions, by a distance that is scaled to the
     shape of those, so that a site beside a long valley counts as far.
@@ -52,10 +52,10 @@ def strays(metres: Floats) -> tuple[Bools, float]:
     count, none = len(positions), (np.zeros(len(metres), bool), 1.0)
     if count < _FEWEST_SITES:
         return none
-    distance = np.hypot(*(positions - np.median(positions, axis=0)).T)
     few = min(max(3, count // 20), count // 4, _MOST_STRAYS)
-    for _ in range(3):
-        inner = positions[distance <= np.sort(distance)[count - max(few, count // 10) - 1]]
+    distance = np.zeros(count)
+    for trimmed in np.linspace(0, max(few, count // 10), 4).astype(int):
+        inner = positions[np.argsort(distance)[: count - trimmed]]
         offsets = positions - inner.mean(axis=0)
         squares = (offsets @ np.linalg.pinv(np.cov(inner.T)) * offsets).sum(axis=1)
         distance = np.sqrt(np.abs(squares))

@@ -24,7 +24,7 @@ _SAME_PLACE = 1e-3
 
 def is_esri(item: Any) -> bool:
     match item:
-        case {"geometry": {"type": _}}:
+        case {"geometry": {"coordinates": _}}:
             return False
         case {"geometry": {"x": _, "y": _} | {"rings": _} | {"points": _} | {"paths": _}}:
             return "attributes" in item or len(item) == 1
@@ -79,7 +79,7 @@ def _system(holder: dict[str, Any]) -> str | None:
 def _shape(geometry: Any) -> Any:
     try:
         with np.errstate(all="ignore"):
-            match geometry:
+            match geometry or None:
                 case None | {"x": None | "NaN"} | {"rings": []} | {"points": []} | {"paths": []}:
                     return None
                 case {"x": east, "y": north}:

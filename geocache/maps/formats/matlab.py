@@ -14,6 +14,8 @@ from geocache.maps.formats.mat_file import Struct, read_variables
 from geocache.maps.formats.records import check_cells
 from geocache.maps.formats.table import Table, check_size, choose_layer
 
+_WIDEST = 200
+
 Columns = tuple[list[str], np.ndarray]
 """The names, which are blank for a plain matrix, and the values with a row for each station."""
 
@@ -65,7 +67,7 @@ def _among(variables: dict[str, Any], owner: str) -> Iterator[tuple[str, Columns
                 yield title, _stacked([dict(_fields({"": cell})) for cell in value], named=False)
             elif value.ndim == 1:
                 vectors.setdefault(len(value), {})[name] = value
-            elif value.ndim == 2:
+            elif value.ndim == 2 and min(value.shape) <= _WIDEST:
                 yield title, _matrix(value)
     groups = [group for group in vectors.values() if len(group) > 1]
     for group in groups:
@@ -105,6 +107,8 @@ def _fields(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 
 
 def _stacked(records: list[dict[str, Any]], named: bool = True) -> Columns:
-    names = list(dict.fromkeys(name for record in records for name in record))[:200]
+    names = list(dict.fromkeys(name for record in records for name in record))
+    if len(names) > _WIDEST:
+        raise ValueError(f"a struct has over {_WIDEST} fields")
     values = np.array([[record.get(name) for name in names] for record in records], object)
     return names if named else [""] * len(names), values
