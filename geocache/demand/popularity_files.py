@@ -1,63 +1,91 @@
 """A table of files with their popularity, and perhaps their sizes and names."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geocache.arrays import Floats
-from geocache.errors import InputError, shorten, some
+from geocache.errors import InputError, shorten
 from geocache.inputs.cells import simplify, to_number
-from geocache.inputs.delimited import parse_sheet
+from geocache.inputs.grouped import read_numbers
 from geocache.inputs.sheet import Sheet
-from geocache.inputs.text import guessed_encoding, read_text
+from geocache.inputs.tables import Limits, read_sheet, table_file
+from geocache.inputs.text import guessed_encoding
 from geocache.scenario import tables
 
-LARGEST_FILE = 200_000_000
-_WEIGHTS = ("weight", "weights", "popularity", "probability", "requests", "count", "views")
+LIMITS = Limits(rows=20_000_000, size=200_000_000)
+_COUNTS = ("requests", "count", "views", "viewcount", "hits", "plays", "playcount", "downloads")
+_WEIGHTS = ("weight", "weights", "popularity", "probability", *_COUNTS)
 _SIZES = ("size", "sizes", "filesize")
-_TOTALS = {"total", "sum", "grandtotal", "summe", "gesamt"}
 _NAMES = ("file", "name", "item", "id", "title")
 
 
 def read_popularity(path: Path, notes: list[str]) -> tuple[Floats, Floats | None, list[str] | None]:
     """Each file's weight, and its size and name if the table has them."""
-    sheet = parse_sheet(read_text(path, LARGEST_FILE), path)
-    header = sheet.first(lambda row: set(_WEIGHTS).intersection(map(simplify, row.cells)))
-    first = sheet.rows[0]
-    if header is None and (
-        to_number(first.cell(0)) is None or any(any(row.cells[1:]) for row in sheet.rows)
-    ):
-        raise InputError(
-            f"{path}: found no column of weights among {some(first.cells, 8)}. "
-            "Add a header that calls it weight."
-        )
-    sheet = sheet.below(header)
-    sheet = sheet.with_rows(sheet.rows)
-    size, name = sheet.column(_SIZES), sheet.column(_NAMES)
-    weights = _column(sheet, sheet.column(_WEIGHTS) or 0, "weight", tables.WEIGHT)
+    with table_file(path, LIMITS) as (file, _):
+        sheet = _below_header(read_sheet(file, LIMITS, lambda each: _header(each) is not None))
+        encoding = guessed_encoding(file) if sheet.separator else None
+    sheet = replace(sheet, path=path)
+    weight, size, name = sheet.column(_WEIGHTS) or 0, sheet.column(_SIZES), sheet.column(_NAMES)
+    if sheet.rows and sheet.rows[-1].is_total:
+        raise _total_error(sheet, -1)
+    counted = simplify(sheet.names[weight]) in _COUNTS
+    weights = _column(sheet, weight, "weight", counted, tables.WEIGHT, notes)
     if not weights.any():
         raise InputError(f"{path} has no file with a weight above 0. Add one.")
-    if _TOTALS.intersection(map(simplify, sheet.rows[-1].cells)):
-        raise InputError(f"{sheet.at(sheet.rows[-1])}: a total is not a file. Remove the row.")
-    sizes = None if size is None else _column(sheet, size, "size", tables.SIZE)
+    top = int(weights.argmax())
+    nameless = name is not None and not sheet.rows[top].cell(name) and len(weights) > 2
+    if (sheet.rows[top].is_total or nameless) and 2 * weights[top] >= 0.999 * weights.sum():
+        raise _total_error(sheet, top)
+    sizes = None
+    if size is not None:
+        in_bytes = "byte" in sheet.names[size].lower()
+        sizes = _column(sheet, size, "size", in_bytes, tables.SIZE, notes)
     names = None if name is None else [row.cell(name) for row in sheet.rows]
-    if names and (encoding := guessed_encoding(path)):
+    if names and encoding:
         notes.append(f"{path} is not UTF-8. Its names were read as {encoding} and may be garbled.")
     return weights, sizes, names
 
 
-def _column(sheet: Sheet, column: int, name: str, check: Callable[[Any], float]) -> Floats:
-    sheet.refuse_thousands(sheet.rows, column, name)
-    values = [to_number(row.cell(column)) for row in sheet.rows]
+def _header(sheet: Sheet) -> int | None:
+    return sheet.first(lambda row: set(_WEIGHTS).intersection(map(simplify, row.cells)))
+
+
+def _below_header(sheet: Sheet) -> Sheet:
+    """A file with no header may only be one column of numbers."""
+    header, first = _header(sheet), sheet.rows[0]
+    if header is None and (
+        to_number(first.cell(0)) is None or any(any(row.cells[1:]) for row in sheet.rows)
+    ):
+        raise InputError(
+            f"{sheet.path}: found no column of weights. Add a header that calls it weight. "
+            f"The file starts:\n{sheet.preview()}"
+        )
+    sheet = sheet.below(header)
+    return sheet.with_rows(row for row in sheet.rows if not sheet.is_comment(row))
+
+
+def _total_error(sheet: Sheet, index: int) -> InputError:
+    return InputError(f"{sheet.at(sheet.rows[index])}: a total is not a file. Remove the row.")
+
+
+def _column(
+    sheet: Sheet,
+    column: int,
+    name: str,
+    whole: bool,
+    check: Callable[[Any], float],
+    notes: list[str],
+) -> Floats:
+    values = read_numbers(sheet, column, name, whole, notes)
     for row, value in zip(sheet.rows, values, strict=True):
         try:
             if value is None:
                 raise ValueError(f"must be a number, not {shorten(row.cell(column))}")
             check(value)
         except ValueError as error:
-            raise InputError(
-                f"{sheet.at(row)}: the {name} {error}. Correct the value or remove the row."
-            ) from None
+            sheet.refuse(row, name, f"the {name} {error}. Correct the value or remove the row.")
     return np.array(values, float)

@@ -28,6 +28,12 @@ def simplify(name: str) -> str:
     return "".join(letter for letter in bare.casefold() if letter.isalnum())
 
 
+def words_of(name: str) -> list[str]:
+    """The words of a name such as "timeMs" or "Size (kB)", in lower case."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+", spaced.lower())
+
+
 def matching_columns(names: Sequence[str], wanted: str | int) -> list[int]:
     if isinstance(wanted, int):
         return [wanted - 1] if wanted <= len(names) else []

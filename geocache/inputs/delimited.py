@@ -149,7 +149,7 @@ def find_separator(text: str) -> str:
     return best
 
 
-def first_rows(text: str, separator: str) -> list[Row]:
+def first_rows(text: str, separator: str, most: int = SAMPLE_ROWS) -> list[Row]:
     """A sample of rows from the start of a file, whose faults are left for later."""
     reader = RowReader(io.StringIO(), Path(), separator, BadRows(skip=True))
-    return list(islice(reader.split(text), SAMPLE_ROWS))
+    return list(islice(reader.split(text), most))

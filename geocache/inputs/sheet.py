@@ -13,7 +13,8 @@ from geocache.inputs.bad_rows import BadRows
 from geocache.inputs.cells import is_missing, matching_columns, simplify, to_cell, to_number
 
 SAMPLE_ROWS = 200
-_TOTAL = re.compile(
+TOTAL = ("with a total", "the row is a total of the others. Remove it.")
+_TOTAL_WORD = re.compile(
     r"((grand |sub)?totals?|totale|totaal|sum|summe|suma|(ins)?gesamt|razem|итого|合计|合計)\W*",
     re.IGNORECASE,
 )
@@ -29,7 +30,7 @@ class Row(NamedTuple):
 
     @property
     def is_total(self) -> bool:
-        return any(_TOTAL.fullmatch(cell) for cell in self.cells)
+        return any(_TOTAL_WORD.fullmatch(cell) for cell in self.cells)
 
 
 @dataclass(frozen=True)
@@ -113,10 +114,18 @@ class Sheet:
                 kept.append(row)
         return replace(self, rows=kept)
 
+    def is_comment(self, row: Row) -> bool:
+        """A full row whose first cell is a value such as #12 or #N/A is no comment."""
+        if not row.cells[0].startswith("#") or len(self.names) == 1:
+            return False
+        labelled = row.cells[0].split(" ")[0].endswith(":") or row.cells[-1] == self.names[-1] != ""
+        full = len(row.cells) == len(self.names) or bool(row.cells[0][1:2].strip("# "))
+        return labelled or not full or not any(row.cells[1:])
+
     def refuse(self, row: Row, reason: str, problem: str) -> None:
         """Hand a row to `bad_rows`. If it is a total or a cut line, that is blamed instead."""
         if row.is_total:
-            reason, problem = "with a total", "the row is a total of the others. Remove it."
+            reason, problem = TOTAL
         elif self.separator and len(row.cells) < self._usual_width:
             reason = "cut short"
             problem = (

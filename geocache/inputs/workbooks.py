@@ -13,6 +13,7 @@ from geocache.inputs.cells import to_cell
 from geocache.inputs.packing import ZIP, check_bytes, first_bytes, library_errors
 from geocache.inputs.sheet import Row, Sheet
 
+XLS = b"\xd0\xcf\x11\xe0"
 MOST_BYTES = 200_000_000
 MOST_CELLS = 30_000_000
 _PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
@@ -52,7 +53,7 @@ def read_sheets(path: Path, check_rows: Callable[[int], None] | None = None) -> 
 
 def _kind(path: Path) -> str | None:
     if (start := first_bytes(path, 4)) != ZIP:
-        return "xls" if start == b"\xd0\xcf\x11\xe0" else None
+        return "xls" if start == XLS else None
     with library_errors(path, "zip archive"), zipfile.ZipFile(path) as archive:
         return next((_PARTS[name] for name in archive.namelist() if name in _PARTS), None)
 

@@ -39,7 +39,7 @@ def test_popularity_tables_in_any_order(tmp_path, text):
         ("file,weight\na,0\n", "no file with a weight above 0"),
         ("file,weight\n", "no file with a weight above 0"),
         ("a,b\n1,2\n", "no column of weights"),
-        ('file,weight\na,"1,200"\nb,30\n', "line 2.*thousands"),
+        ("file;weight\na;1,234\nb;30\n", "line 2.*thousands"),
     ],
 )
 def test_bad_popularity_tables(tmp_path, text, message):
