@@ -11,6 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from geocache.arrays import Ints
+from geocache.coding.parameters import Code
+from geocache.errors import InputError
 from geocache.policies.interface.caches import (
     HELD,
     ROUNDING,
@@ -22,8 +24,9 @@ from geocache.policies.interface.caches import (
     all_missed,
     book,
 )
+from geocache.policies.interface.coding_check import PayloadCheck
 from geocache.policies.interface.contents import Contents
-from geocache.policies.interface.policy import Policy
+from geocache.policies.interface.policy import CodingCheck, Policy
 from geocache.policies.interface.stores import Stores
 from geocache.policies.registry import all_policies
 
@@ -53,15 +56,18 @@ class Cache(Mapping[int, float]):
         """The file that was stored or touched longest ago."""
         return _oldest(self._shares)
 
+    def chunks(self, file: int) -> int:
+        """The coded chunks that it holds of a file."""
+        return round(self.get(file, 0.0) * (self._owner.chunks or 1))
+
     def fits(self, file: int, share: float = 1.0) -> bool:
         """Whether `store(file, share)` would keep within the capacity."""
         held = self._owner.ledger[self._station, HELD]
-        return bool(held + self._growth(file, share) <= self.capacity + ROUNDING)
+        return bool(held + self._growth(file, share) <= self.capacity * (1 + 1e-12) + ROUNDING)
 
     def store(self, file: int, share: float = 1.0) -> None:
         """Hold this share of a file, as the newest. Raises ValueError if it does not fit."""
-        if not 0 < share <= 1:
-            raise ValueError(f"A share of a file is above 0 and at most 1, not {share}.")
+        share = self._checked(share)
         if not self.fits(file, share):
             raise ValueError(
                 f"File {file} does not fit in the cache of station {self._station}, whose "
@@ -83,6 +89,19 @@ class Cache(Mapping[int, float]):
         book(self._owner.ledger, self._station, self._growth(file, 0.0), self._owner.now)
         del self._shares[file]
 
+    def _checked(self, share: float) -> float:
+        """With chunks, free of the rounding errors that adding them one by one leaves."""
+        if chunks := self._owner.chunks:
+            if not abs(share * chunks - np.rint(share * chunks)) < 1e-6:
+                raise ValueError(
+                    f"A share of {share:g} is not a whole number of chunks (library.chunks is "
+                    f"{chunks}). To hold n chunks, store the share n / self.chunks."
+                )
+            share = round(share * chunks) / chunks
+        if not 0 < share <= 1:
+            raise ValueError(f"A share of a file is above 0 and at most 1, not {share}.")
+        return share
+
     def _growth(self, file: int, share: float) -> float:
         size = float(self._owner.sizes[file]) if len(self._owner.sizes) else 1.0
         return (share - self._shares.get(file, 0.0)) * size
@@ -95,6 +114,9 @@ class _Snapshot(Contents):
         super().__init__(cache._shares)
         self.capacity, self.fits, self._cache = cache.capacity, cache.fits, cache
 
+    def chunks(self, file: int) -> int:
+        return round(self.get(file, 0.0) * (self._cache._owner.chunks or 1))
+
     @property
     def oldest(self) -> int:
         return _oldest(self)
@@ -102,7 +124,7 @@ class _Snapshot(Contents):
     def store(self, file: int, share: float = 1.0) -> None:
         self._cache.store(file, share)
         dict.pop(self, file, None)
-        dict.__setitem__(self, file, share)
+        dict.__setitem__(self, file, self._cache[file])
 
     def touch(self, file: int) -> None:
         self.store(file, self._cache[file])
@@ -155,9 +177,21 @@ class RequestPolicy(Policy):
     supports: ClassVar[frozenset[str]] = frozenset(
         {"sizes", "fractional capacity", "new files", "timed"}
     )
+    uses_chunks: ClassVar[bool] = False
+    """Whether it stores whole numbers of coded chunks, of which any `chunks` rebuild a file."""
+    chunks: int
     rng: np.random.Generator
     stations: list[Any]
     popularity: np.ndarray
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        super().__init_subclass__(**keys)
+        if "uses_chunks" in vars(cls):
+            cls.supports = (
+                cls.supports | {"chunks"} if cls.uses_chunks else cls.supports - {"chunks"}
+            )
+        elif cls.uses_chunks:
+            cls.supports |= {"chunks"}
 
     def setup(self) -> None:
         """Called before a replication's first request. Caches may be filled here."""
@@ -170,7 +204,18 @@ class RequestPolicy(Policy):
         policy = copy.copy(self)
         policy.rng, policy.stations = deployment.rng, list(deployment.stations)
         policy.popularity = self.library.popularity
+        if self.uses_chunks:
+            policy.chunks = self.scenario.library.chunks
         return _PlainCaches(deployment, policy)
+
+    def coding_check(self, model: Any) -> CodingCheck:
+        if not self.uses_chunks:
+            raise InputError(
+                f'Policy "{self.name}" stores no chunks, so there is no coding to verify. '
+                "Set uses_chunks = True in its class."
+            )
+        chunks = self.scenario.library.chunks
+        return PayloadCheck(model, lambda file: Code(chunks, (chunks,), exact=True))
 
     def memory(self) -> dict[str, float]:
         return {key: 4 * size for key, size in super().memory().items()}
@@ -194,6 +239,7 @@ class _PlainCaches(Caches):
     def __init__(self, deployment: Deployment, policy: RequestPolicy) -> None:
         super().__init__(deployment)
         self.now, self.sizes = 0.0, policy.library.uneven_sizes
+        self.chunks = policy.chunks if policy.uses_chunks else None
         self._policy, self._users = policy, deployment.users
         capacities = deployment.capacities.tolist()
         self._caches = [Cache(self, station, size) for station, size in enumerate(capacities)]
