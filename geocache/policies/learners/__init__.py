@@ -1,0 +1,1 @@
+"""Policies that learn what to store from the requests alone."""
