@@ -1,0 +1,1 @@
+"""Approximations for replacement policies where cells overlap."""
