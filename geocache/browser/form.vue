@@ -15,7 +15,7 @@
       <div class="gc-upload">
         <input aria-label="Layer" placeholder="Layer, if several" v-model="layer" title="The sheet, table, variable or layer to read">
         <select aria-label="Order" v-model="order" title="For coordinates that the file does not name">
-          <option value="">Order: from the file</option>
+          <option value="">Order: auto</option>
           <option value="lat-lon">Latitude first</option>
           <option value="lon-lat">Longitude first</option>
         </select>

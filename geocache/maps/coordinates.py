@@ -93,7 +93,8 @@ class Pairs:
         points = np.full((len(table.rows), 2), np.nan)
         for index, row in enumerate(table.rows):
             text = row.cell(self.column)
-            if all(is_missing(half.strip()) for half in text.strip("()[]").split(",")):
+            missing = [is_missing(half.strip()) for half in text.strip("()[]").split(",")]
+            if all(missing) or (text.startswith("[") and any(missing[:2])):
                 continue
             if (pair := to_pair(text)) is None:
                 fault = f"{shorten(text)} is not a pair of coordinates. Write it as 48.2, 16.37."

@@ -10,7 +10,8 @@ _RENAME = "Head the coordinate columns lat and lon, or x and y."
 
 def first_rows(table: Table, needed: tuple[int, ...] = ()) -> str:
     """Lines that show the first rows under their column numbers, as far as the `needed` ones."""
-    return "\n" + table.preview(columns=max([_COLUMNS, *(column + 1 for column in needed)]))
+    columns = max([_COLUMNS, *(column + 1 for column in needed)])
+    return f"\nThe first rows, under their column numbers:\n{table.preview(columns=columns)}"
 
 
 def no_columns(table: Table, nameable: bool) -> InputError:

@@ -10,7 +10,9 @@ from support import scenario
 
 from geocache import GeocacheWarning, InputError, extract_map
 from geocache.inputs import delimited
+from geocache.maps.layers import load_density
 from geocache.maps.outliers import strays
+from geocache.scenario.tables import Users
 from geocache.world.world import World
 
 GOOD = [f"s{i},{48.2 + i % 5 / 1e3:.6f},{16.37 + i / 1e3:.6f},50" for i in range(20)]
@@ -126,3 +128,11 @@ def test_a_density_layer_says_how_to_name_its_column_and_to_skip_rows(tmp_path):
     ]
     with pytest.raises(InputError, match="points, which have no area"):
         users(tmp_path, ["POINT (5 5),1"], **keys)
+
+
+def test_san_franciscos_densities_add_up_to_its_population(shared):
+    """About 780,000 people lived there at the census of 2000, and 805,000 at that of 2010."""
+    layout = survey(shared / "maps/san-francisco.csv")[0].layout
+    named = Users(columns={"density": "Pop_psmi"})
+    _, weights = load_density(shared / "maps/san-francisco-density.geojson", layout, [], named)
+    assert weights.sum() / 1.609344**2 == pytest.approx(790_000, rel=0.03)

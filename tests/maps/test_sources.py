@@ -1,5 +1,6 @@
 """OpenStreetMap, Esri JSON, GPX, SQLite, MATLAB and dictionaries in cells, with their limits."""
 
+import bz2
 import contextlib
 import gzip
 import io
@@ -116,6 +117,14 @@ def zipped(**members):
     return stream.getvalue()
 
 
+def ods():
+    space = "urn:oasis:names:tc:opendocument:xmlns"
+    cell = "<t:table-cell><x:p>{}</x:p></t:table-cell>".format
+    rows = (f"<t:table-row>{cell(a)}{cell(o)}</t:table-row>" for a, o in [("lat", "lon"), *SITES])
+    start = f'<t:table xmlns:t="{space}:table:1.0" xmlns:x="{space}:text:1.0" t:name="a">'
+    return zipped(content_xml=f"{start}{''.join(rows)}</t:table>")
+
+
 def cells(text):
     return lines("id,at", lambda a, o: '1,"{}"'.format(text(a, o).replace('"', '""')))
 
@@ -137,8 +146,9 @@ FORMS = {
     **{f"overpass {name}": overpass(*elements) for name, elements in OSM.items()},
     **{f"osm {name}": osm_xml(*elements) for name, elements in OSM.items()},
     "osm deleted": osm_xml(NODES[3], TOWN[0] | {"tags": MAST, "action": "delete"}),
+    "overpass odd type": overpass(NODES[3] | {"type": "Node."}),
     "esri wkid": esri({"wkid": 102100}, 3857),
-    "esri own code": esri({"wkid": 54009}, "ESRI:54009"),
+    "esri own code": esri({"wkid": 54009.0}, "ESRI:54009"),
     "esri latest": esri({"wkid": 1, "latestWkid": 32633}, 32633),
     "esri wkt": esri({"wkt": pyproj.CRS(32633).to_wkt("WKT1_ESRI")}, 32633),
     "esri collection": {"layers": [{"featureSet": esri({"wkid": 4326}, 4326)}]},
@@ -161,6 +171,8 @@ FORMS = {
         "Geo Point;Geo Shape", lambda a, o: f"{a}, {o};{ {'type': 'Point', 'coordinates': [o, a]} }"
     ),
     "zipped": zipped(README_txt="hello", masts_gpx=gpx()),
+    "ods": ods(),
+    "bzip2": bz2.compress(osm_xml(NODES[3]).encode()),
     "gzipped": gzip.compress(sqlite()),
 }
 
@@ -248,7 +260,8 @@ REFUSED = {
     "outside entity": ('<!DOCTYPE gpx [<!ENTITY a SYSTEM "other.csv">]><gpx>&a;</gpx>', "entities"),
     "depth": ("<gpx>" + "<a>" * 200_000, "limit of 100"),
     "namespace": (f'<gpx xmlns="{"a" * 2000}"/>', "1,000 characters"),
-    "elements": (gzip.compress(b"<osm>" + b"<a>" * 8_000_001, 1), "8,000,000 XML elements"),
+    "elements": (gzip.compress(b"<osm>" + b"<a>" * 5_000_001, 1), "5,000,000 XML elements"),
+    "nodes": (gzip.compress(b"<osm>" + b"<node />" * 1_000_001, 1), "1,000,000 rows"),
     "no masts": (json.dumps({"elements": TOWN}), "street map with no mast"),
     "timeout": (overpass() | {"remark": "runtime error: Query timed out"}, "cut short"),
     "pbf": (b"\0\0\0\r\n\tOSMHeader\x18", "osmium"),

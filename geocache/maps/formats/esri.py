@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from geocache.errors import InputError, shorten
+from geocache.inputs.cells import to_number
 from geocache.maps.columns import Wanted, by_names
 from geocache.maps.coordinates import Shapes, TwoAxes, read_points
 from geocache.maps.dictionaries import NO_SHAPE
@@ -66,11 +67,13 @@ def read_esri(top: Any, features: list[Any], path: Path) -> Table:
 
 def _system(holder: dict[str, Any]) -> str | None:
     match holder.get("spatialReference"):
-        case {"latestWkid": int(code) | str(code)} | {"wkid": int(code) | str(code)}:
-            number = int(code) if str(code).isdecimal() and len(str(code)) < 9 else 0
+        case {"latestWkid": int(code) | float(code) | str(code)} | {
+            "wkid": int(code) | float(code) | str(code)
+        }:
+            number = to_number(str(code)) or 0
             if number in (102100, 102113, 900913):
                 return "EPSG:3857"
-            return f"{'ESRI' if number > _LAST_EPSG else 'EPSG'}:{code}"
+            return f"{'ESRI' if number > _LAST_EPSG else 'EPSG'}:{number:.0f}"
         case {"wkt": str(text)} | {"wkt2": str(text)}:
             return text
     return None

@@ -41,9 +41,9 @@ def from_xml(root: ElementTree.Element) -> dict[str, Any]:
     """What Overpass would have sent as JSON. An editor's deleted objects are gone."""
     elements = []
     for each in root:
-        if each.get("action") != "delete" and each.get("visible") != "false":
-            elements.append({"type": each.tag, **_from_xml(each)})
         if each.tag in _TYPES:
+            if each.get("action") != "delete" and each.get("visible") != "false":
+                elements.append(_from_xml(each) | {"type": each.tag})
             each.clear()
     return {"elements": elements, "remark": root.findtext("remark")}
 
@@ -72,15 +72,16 @@ def read_osm(top: dict[str, Any], path: Path, layer: str | None) -> Table:
             f"{path} is an Overpass answer that was cut short: {shorten(top['remark'], 200)}. "
             "Run the query again."
         )
+    check_size(path, rows=len(top["elements"]))
     elements: dict[Key, Element] = {}
     for number, element in enumerate(top["elements"]):
-        if isinstance(element, dict) and element.get("type") in _TYPES:
-            key = element["type"], str(element.get("id", f"#{number}"))
+        if isinstance(element, dict) and element.get("type") not in ("count", "area"):
+            kind = str(element.get("type")).strip().lower()
+            key = kind if kind in _TYPES else "node", str(element.get("id", f"#{number}"))
             if key in elements and _corner(element) not in (None, _corner(elements[key])):
                 key = key if _corner(elements[key]) is None else (key[0], f"#{number}")
             elements[key] = elements.get(key, {}) | element  # a query may print an object twice
     chosen, notes = _choose(elements, path, layer)
-    check_size(path, rows=len(chosen))
     centres: dict[Key, list[Corner]] = {}
     records = [_record(key, elements, centres) for key in chosen]
     if unplaced := sum(record["lat"] is None and record["type"] != "node" for record in records):

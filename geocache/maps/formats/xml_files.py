@@ -6,8 +6,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from geocache.errors import InputError
+from geocache.maps.formats.table import check_size
 
-MOST_ELEMENTS = 8_000_000
+MOST_ELEMENTS = 5_000_000
 DEEPEST = 100
 _ROOTS = {"kml": "KML", "osm": "OpenStreetMap XML", "gpx": "GPX"}
 _LONG_NAMESPACE = re.compile(r"""xmlns[^\s=<>]{0,200}+\s*=\s*("[^"]{1000}|'[^']{1000})""")
@@ -36,6 +37,7 @@ def parse_xml(text: str, path: Path) -> tuple[str, ElementTree.Element]:
             f"{path} is beyond the limit of {MOST_ELEMENTS:,} XML elements, or of 1,000 "
             "characters in a namespace. Export only the stations."
         )
+    check_size(path, rows=sum(text.count(f"<{tag} ") for tag in ("node", "way", "relation", "wpt")))
     try:
         parser, text = ElementTree.XMLParser(target=_Builder()), text.lstrip()
         for start in range(0, len(text), _PIECE):  # a fault ends the parse only after its piece
