@@ -132,11 +132,13 @@ def test_no_cache_and_the_whole_library(name, keys):
     [
         ({"stations__range": 220}, "stations in range"),
         ({"stations__capacity": 60}, "of the files"),
+        ({"stations__capacity": 3}, "fewer than 8 files"),
         ({"users__mobility": "gauss-markov"}, "fresh position"),
     ],
 )
 def test_a_large_error_is_announced(keys, cause):
-    assert cause in overlap_theory.doubt_about(prepare_world(scenario(STUDY, **keys)))
+    world = prepare_world(scenario(STUDY, **keys))
+    assert cause in overlap_theory.doubt_about(world, *RULES["fifo"])
 
 
 @pytest.mark.parametrize(

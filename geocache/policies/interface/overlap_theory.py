@@ -19,7 +19,7 @@ MOST_PAIRS = 1e6
 _USERS_PER_STATION = 16
 _FEWEST_USERS, _MOST_USERS = 4096, 1 << 20
 _ENOUGH_STATIONS, _MOST_LAYOUTS = 500, 32
-_MUCH_OVERLAP, _LARGE_CACHES = 4, 0.1
+_MUCH_OVERLAP, _LARGE_CACHES, _FEW_FILES = 4, 0.1, 8
 _CHAIN = "the Markov chains of Leonardi and Neglia"
 
 
@@ -30,7 +30,7 @@ def predict(world: World, eviction: str, store: str, q: float) -> Prediction:
     groups = Groups.of(world.library.popularity)
     few = world.fixed and world.layout.most_drawn <= markov_chain.MOST_STATIONS
     plain = rule == Rule(NEAREST, 1.0, True) and len(world.capacities) == 1 and not few
-    doubt = doubt_about(world)
+    doubt = doubt_about(world, eviction, store, q)
     if plain or rule.store == ALL:
         method, hits, occupancy, update = _from_coverage(world, groups, rule)
     else:
@@ -49,20 +49,23 @@ def predict(world: World, eviction: str, store: str, q: float) -> Prediction:
     )
 
 
-def doubt_about(world: World) -> str:
+def doubt_about(world: World, eviction: str, store: str, q: float) -> str:
     """Why the error may be large here, if it may."""
     coverage, files = world.coverage, np.count_nonzero(world.library.popularity)
     in_range = coverage.mean / coverage.covered
-    share = in_range * world.capacities[world.kinds].mean() / files
+    capacity = world.capacities[world.kinds].mean()
+    share = in_range * capacity / files
     if in_range > _MUCH_OVERLAP:
         cause = f"a covered user has {in_range:.2g} stations in range"
     elif share > _LARGE_CACHES:
         cause = f"the caches in a user's range have room for {min(share, 1):.0%} of the files"
+    elif 0 < capacity < _FEW_FILES and (eviction, store, q) != ("lru", "nearest", 1):
+        cause = f"a cache holds fewer than {_FEW_FILES} files"
     elif world.scenario.users.moving:
         cause = "it takes each request to come from a fresh position"
     else:
         return ""
-    return f"Theory's miss probability can be off by 0.1 or more here, because {cause}."
+    return f"Theory's miss probability can be off by 0.05 or more here, because {cause}."
 
 
 def _require_covered(world: World, eviction: str, rule: Rule) -> None:
