@@ -104,6 +104,7 @@ def print_result(result: Analysis) -> None:
         f"{result.network['mean_in_range']:.3g} on average."
     )
     if fit := result.fit:
+        say(result._world.reading)
         say(
             f"The trace has {fit['requests']:,} requests for {fit['files']:,} files. Fitted: Zipf "
             f"exponent {figure(fit['zipf'])}, Weibull shape {figure(fit['shape'])}."

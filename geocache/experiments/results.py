@@ -90,6 +90,7 @@ class Analysis:
                 "theory_note": self.theory_note,
                 "plan": self.plan,
                 "fit": self.fit,
+                "reading": self._world.reading,
                 "unstable": self.unstable,
                 "warnings": self.warnings,
             }

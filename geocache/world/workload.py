@@ -1,6 +1,6 @@
 """What users ask for: a library, or a trace with the library that is fitted to it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from geocache.demand import shot_noise
 from geocache.demand.library import Library, build_library, per_file
 from geocache.demand.trace import Trace, load_trace
 from geocache.errors import InputError
+from geocache.scenario.data import in_bytes
 from geocache.scenario.scenario import Scenario
 from geocache.space.layouts import Layout
 from geocache.world import memory
@@ -56,9 +57,29 @@ def _recorded(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:
         if trace.users is not None and scenario.gives(key):
             raise InputError(f"{key} would be ignored because the trace names users. Remove it.")
     library, fit = trace.fit()
+    trace, library = _with_sizes(trace, library, scenario)
     shapes = np.full(len(library), np.nan_to_num(fit["shape"], nan=1))
     positions = None if trace.degrees is None else _placed(trace.degrees, scenario, layout, notes)
     return Workload(library, shapes, trace, positions, fit)
+
+
+def _with_sizes(trace: Trace, library: Library, scenario: Scenario) -> tuple[Trace, Library]:
+    """A trace's own sizes count only if they are asked for, by their name or by a unit."""
+    if (size := scenario.library.sizes) is not None:
+        if trace.sizes_named:
+            raise InputError("demand.columns.size and library.sizes both give sizes. Remove one.")
+        library = replace(library, sizes=per_file("library.sizes", size, len(library)))
+        used = "are not used, because library.sizes gives one size for all"
+    elif trace.sizes is not None and (trace.sizes_named or in_bytes(scenario.stations.capacity)):
+        library, used = replace(library, sizes=trace.sizes), "are used"
+    else:
+        used = (
+            "are not used: every file counts as one. To use them, give stations.capacity in "
+            'bytes, as in "500 MB"'
+        )
+    if trace.sizes is not None:
+        trace = replace(trace, reading=f"{trace.reading} The sizes {used}.")
+    return trace, library
 
 
 def _placed(degrees: Floats, scenario: Scenario, layout: Layout, notes: list[str]) -> Floats:

@@ -81,6 +81,11 @@ class World:
     # Demand
 
     @property
+    def reading(self) -> str:
+        """How a trace was read: its layout, and the columns that were used and left."""
+        return "" if self.trace is None else self.trace.reading
+
+    @property
     def rate(self) -> float:
         return self.scenario.request_rate
 

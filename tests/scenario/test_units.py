@@ -108,3 +108,22 @@ def test_names_and_choices_match_in_any_letter_case():
     found = geocache.analyze(study).scenario
     assert (found.stations.layout, found.users.mobility) == ("separate", "static")
     assert (found.policy.name, found.policy.sampler) == ("probabilistic", "exact")
+
+
+@pytest.mark.filterwarnings("ignore::geocache.GeocacheWarning")
+def test_a_traces_sizes_count_only_on_request(tmp_path):
+    (tmp_path / "log.csv").write_text("time,url,bytes\n1,a,100\n2,b,300\n3,a,100\n4,a,100\n")
+    study = Scenario(
+        stations={"layout": "separate", "count": 1, "capacity": 1},
+        demand={"process": "trace", "file": tmp_path / "log.csv"},
+    )
+    unsized = geocache.run(study).to_dict()
+    assert "sizes are not used" in unsized["reading"]
+    assert unsized["simulated"]["macro_fraction"]["mean"] == 3 / 4
+    in_bytes = {"stations.capacity": "200 B"}
+    named = {"stations.capacity": 200, "demand.columns.size": "bytes"}
+    for keys in (in_bytes, named):  # b is too large to be stored, so it evicts nothing
+        found = geocache.run(study.updated(keys)).simulated
+        assert (found["miss_probability"].mean, found["macro_fraction"].mean) == (2 / 4, 4 / 6)
+    with pytest.raises(InputError, match="both give sizes"):
+        geocache.run(study.updated(named | {"library.sizes": "1 kB"}))
