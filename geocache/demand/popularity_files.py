@@ -37,8 +37,9 @@ def read_popularity(path: Path, notes: list[str]) -> tuple[Floats, Floats | None
     if not weights.any():
         raise InputError(f"{path} has no file with a weight above 0. Add one.")
     top = int(weights.argmax())
-    nameless = name is not None and not sheet.rows[top].cell(name) and len(weights) > 2
-    if (sheet.rows[top].is_total or nameless) and 2 * weights[top] >= 0.999 * weights.sum():
+    nameless = [] if name is None else [row for row in sheet.rows if not row.cell(name)]
+    labelled = sheet.rows[top].is_total or nameless == [sheet.rows[top]] == sheet.rows[2:][-1:]
+    if labelled and 2 * weights[top] >= 0.999 * weights.sum():
         raise _total_error(sheet, top)
     sizes = None
     if size is not None:

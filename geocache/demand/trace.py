@@ -7,20 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow
-from pyarrow import compute, types
 
 from geocache.arrays import Floats, Ints
-from geocache.demand import fitting
+from geocache.demand import fitting, trace_values
 from geocache.demand.library import Library, zipf
 from geocache.demand.processes import BLOCK, Arrivals, Process
-from geocache.demand.trace_columns import time_candidates
-from geocache.demand.trace_files import TraceTable, no_requests, open_trace
-from geocache.errors import InputError, shorten
-from geocache.inputs.cells import words_of
-from geocache.inputs.times import TimeReader, to_numbers
+from geocache.demand.trace_files import no_requests, open_trace
+from geocache.errors import shorten
 from geocache.scenario.tables import Demand
 
-_SIZE_UNITS = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
 _SURELY_REPEATING = 20
 
 
@@ -73,11 +68,17 @@ class Trace:
 def load_trace(demand: Demand, notes: list[str]) -> Trace:
     with open_trace(demand, notes) as table:
         remarks: dict[str, str] = {}
-        coded = {role: _coded(table, role) for role in ("item", "user") if role in table.values}
-        times = _times(table, demand, remarks, notes)
-        degrees = _degrees(table) if "lat" in table.values else None
+        coded = {
+            role: trace_values.read_names(table, role)
+            for role in ("item", "user")
+            if role in table.values
+        }
+        times = trace_values.read_times(table, demand, remarks, notes)
+        degrees = trace_values.read_degrees(table) if "lat" in table.values else None
         sizes_named = bool(demand.columns.size)
-        sizes = _sizes(table, sizes_named, remarks) if "size" in table.values else None
+        sizes = (
+            trace_values.read_sizes(table, sizes_named, remarks) if "size" in table.values else None
+        )
         order = np.flatnonzero(table.sound)
         if not len(order):
             raise no_requests(table.path, table.sheet.bad_rows)
@@ -97,7 +98,7 @@ def load_trace(demand: Demand, notes: list[str]) -> Trace:
             users, user_names = _numbered(*coded["user"], order)
             places = _hashed(user_names)
         if sizes is not None:
-            sizes = _item_sizes(sizes[order], files, remarks)
+            sizes = trace_values.item_sizes(sizes[order], files, remarks)
         degrees = None if degrees is None else degrees[order]
         sizes_named &= sizes is not None
         reading = table.reading(remarks)
@@ -126,17 +127,6 @@ class Replay(Process):
         )
 
 
-def _coded(table: TraceTable, role: str) -> tuple[Ints, pyarrow.Array]:
-    """Each row's index into the column's distinct values. Rows without a value are refused."""
-    coded = compute.dictionary_encode(table.values[role]).combine_chunks()
-    names, codes = coded.dictionary, coded.indices.fill_null(-1).to_numpy()
-    blank = names.is_null(nan_is_null=True)
-    if names.type == pyarrow.string():
-        blank = compute.equal(names, "").fill_null(True)
-    table.refuse(np.append(blank.to_numpy(zero_copy_only=False), True)[codes], role, "is missing")
-    return codes, names
-
-
 def _numbered(codes: Ints, values: pyarrow.Array, order: Ints) -> tuple[Ints, list[str]]:
     numbers, firsts = pd.factorize(codes[order])
     names = values.take(firsts).to_pylist()
@@ -145,103 +135,6 @@ def _numbered(codes: Ints, values: pyarrow.Array, order: Ints) -> tuple[Ints, li
     return numbers.astype(np.int32), names
 
 
-def _plain(table: TraceTable, role: str) -> pyarrow.ChunkedArray:
-    """The column as text, numbers or times."""
-    values = table.values[role]
-    if types.is_dictionary(values.type):
-        values = values.cast(values.type.value_type)
-    kinds = (types.is_integer, types.is_floating, types.is_decimal, types.is_temporal)
-    if any(is_kind(values.type) for is_kind in kinds):
-        return values
-    try:
-        return values.cast(pyarrow.string())
-    except pyarrow.ArrowException:
-        raise InputError(
-            f"{table.path}: the {role} column holds neither numbers nor text. Name the right one "
-            f"in demand.columns.{role}, or set that to false."
-        ) from None
-
-
-def _times(
-    table: TraceTable, demand: Demand, remarks: dict[str, str], notes: list[str]
-) -> Floats | None:
-    if "time" not in table.values:
-        found = time_candidates(table.sheet, list(table.found.places.values()))
-        choices = " or ".join(map(table.sheet.title, found[:5]))
-        hint = f" By its values, {choices} could be one." if found else ""
-        notes.append(
-            f"{table.path} has no time column, so requests are {demand.time_scale:g} s apart. "
-            f"If it has one, name it in demand.columns.{hint}"
-        )
-        return None
-    reader = TimeReader(table.at, "demand", demand.date_order, demand.time_scale)
-    if "date" in table.values:
-        days = reader.read_days(_plain(table, "date"))
-        table.refuse(np.isnan(days), "date", "is not a date")
-        times = reader.read_within(days, _plain(table, "time"), table.name("time"))
-    else:
-        times = reader.read(_plain(table, "time"), table.name("time"))
-    problem = f"cannot be read as the other rows' {times.form}"
-    if np.isnan(times.seconds).all():
-        problem = "is neither a number nor a date such as 2024-05-17 08:30:00"
-    table.refuse(np.isnan(times.seconds), "time", problem)
-    remarks["time"] = f", as {times.form}"
-    if times.doubt:
-        notes.append(f"{table.path}: {times.doubt}")
-    return times.seconds
-
-
-def _sizes(table: TraceTable, named: bool, remarks: dict[str, str]) -> Floats | None:
-    """Each request's bytes, or 0 if unknown. Only a column that was named can make a row bad."""
-    values = _plain(table, "size")
-    if values.type == pyarrow.string():
-        unknown = compute.is_in(values, pyarrow.array(["", "-", "NA", "N/A", "NULL", "null", "-1"]))
-        values = compute.if_else(unknown, "0", values).fill_null("0")
-        if compute.any(compute.match_substring(values, ",")).as_py():
-            grouped = compute.match_substring_regex(values, r"^[1-9]\d{0,2}(,\d{3})+(\.\d+)?$")
-            values = compute.if_else(grouped, compute.replace_substring(values, ",", ""), values)
-    elif types.is_temporal(values.type):
-        values = values.cast(pyarrow.string())
-    sizes = np.where(values.is_null().to_numpy(), 0.0, to_numbers(values))
-    if named:
-        table.refuse(~(sizes >= 0), "size", "is not a number of bytes")
-    elif (bad := ~(sizes >= 0) & table.sound).any():
-        where = f"{table.sheet.place_name} {table.lines[bad.argmax()]}"
-        remarks["size"] = (
-            f" cannot be used, as {where} has {shorten(table.cell('size', int(bad.argmax())))}"
-        )
-        return None
-    unit = next((word for word in words_of(table.name("size")) if word in _SIZE_UNITS), "")
-    return sizes * _SIZE_UNITS.get(unit, 1)
-
-
-def _item_sizes(sizes: Floats, files: Ints, remarks: dict[str, str]) -> Floats | None:
-    """The largest for each item, since logs also record partial and empty responses."""
-    largest = np.zeros(files.max() + 1)
-    np.maximum.at(largest, files, sizes)
-    if not largest.any():
-        remarks["size"] = " cannot be used, as none is above 0"
-        return None
-    changing = np.count_nonzero(np.bincount(files[sizes != largest[files]]))
-    counts = {
-        "the largest is kept for items whose size changes": changing,
-        "1 byte is assumed for items with no size": np.count_nonzero(largest == 0),
-    }
-    remarks["size"] = "".join(
-        f", where {what} ({count:,} of {len(largest):,})" for what, count in counts.items() if count
-    ).replace("), where", "), and")
-    return np.where(largest > 0, largest, 1.0)
-
-
 def _hashed(names: Sequence[str]) -> Floats:
     digests = b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names)
     return np.frombuffer(digests, ">u4").reshape(-1, 2) / 2**32
-
-
-def _degrees(table: TraceTable) -> Floats:
-    degrees = np.c_[to_numbers(_plain(table, "lon")), to_numbers(_plain(table, "lat"))].astype(
-        float
-    )
-    for column, (role, most) in enumerate((("lon", 360), ("lat", 90))):
-        table.refuse(~(np.abs(degrees[:, column]) <= most), role, "is not in degrees")
-    return degrees

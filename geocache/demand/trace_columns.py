@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from statistics import median_low, mode
+from statistics import median_high, mode
 
 import numpy as np
 
@@ -16,10 +16,13 @@ from geocache.inputs.times import is_moment, is_time, unit_of
 
 Given = dict[str, str | int]
 _TIMES = ("time", "timestamp", "ts", "datetime", "requesttime", "epoch")
+_ITEMS = (
+    *("item", "itemid", "file", "fileid", "object", "objectid", "objid", "content"),
+    *("contentid", "video", "videoid", "movieid", "url", "key", "lbn", "id"),
+)
 _NAMES = {
     "item": (
-        *("item", "itemid", "file", "fileid", "object", "objectid", "objid", "content"),
-        *("contentid", "video", "videoid", "movieid", "url", "key", "lbn", "id"),
+        *_ITEMS,
         *("uri", "csuristem", "requesturi", "path", "filename", "movie", "productid"),
         *("businessid", "trackid", "songid", "song", "artistid", "venueid", "newsid", "animeid"),
     ),
@@ -95,11 +98,12 @@ def find_columns(top: Sheet, given: Given) -> Columns:
 
 
 def has_requests(sheet: Sheet, given: Given) -> bool:
+    """Whether a workbook's sheet is clearly a trace, unlike a column of notes."""
     try:
-        find_columns(replace(sheet, rows=sheet.rows[:200]), given)
+        found = find_columns(replace(sheet, rows=sheet.rows[:200]), given)
     except InputError:
         return False
-    return True
+    return len(found.places) > 1 or any(found.sheet.names)
 
 
 def time_candidates(sheet: Sheet, taken: Sequence[int]) -> list[int]:
@@ -142,7 +146,7 @@ def _readings(sheet: Sheet, places: dict[str, int]) -> str:
 def _below_header(top: Sheet, given: Given) -> Sheet:
     """The rows of requests, under the header if there is one. Titles and comments are skipped."""
     data = [row for row in top.rows if not row.cells[0].startswith("#")] or top.rows
-    usual = median_low(len(row.cells) for row in data)
+    usual = median_high(len(row.cells) for row in data)
     if header := _named_header(top, given, usual):
         index, names = header
         sheet = top.below(index)
@@ -158,7 +162,7 @@ def _below_header(top: Sheet, given: Given) -> Sheet:
 def _named_header(top: Sheet, given: Given, width: int) -> tuple[int, list[str]] | None:
     """The row above the data that has the user's names or usual ones, and its names."""
     named = {simplify(name) for name in given.values() if isinstance(name, str)}
-    known = {*named, *_NAMES["item"], *_TIMES, "date"}
+    known = {*named, *_ITEMS, *_TIMES, "date", "userid"}
     best, header = None, None
     for index, row in enumerate(top.rows[: _MOST_TITLE_ROWS if width > 1 else 3]):
         cells = _uncommented(row, top.separator, width)
@@ -253,7 +257,7 @@ def _kind_of_time(cells: list[str]) -> str:
 
 def _by_content(sheet: Sheet) -> tuple[str, list[str], dict[str, int]]:
     """A file without a header: its layout, its columns' names, and the roles that are certain."""
-    width = median_low(max(c for c, cell in enumerate(row.cells, 1) if cell) for row in sheet.rows)
+    width = median_high(max(c for c, cell in enumerate(row.cells, 1) if cell) for row in sheet.rows)
     rows = [row.cells for row in sheet.rows if len(row.cells) >= width]
     columns = [[cells[column] for cells in rows] for column in range(min(width, 10))]
 

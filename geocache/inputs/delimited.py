@@ -11,6 +11,7 @@ from itertools import count, islice
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import pyarrow
 from pyarrow import csv as arrow_csv
 
@@ -21,7 +22,7 @@ from geocache.inputs.sheet import SAMPLE_ROWS, Row, Sheet
 
 PIECE_CHARACTERS = 2_000_000
 LONGEST_LINE = 1_000_000
-_MOST_LINES_IN_A_ROW = 10_000
+_MOST_LONG_CELLS = 50  # in one row, that run over several lines
 _OPEN = ("with an open quotation", "a quotation never ends. Check its quotation marks.")
 _LONG = ("with too long a value", "a value has over 131,072 characters. Shorten it.")
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -62,11 +63,15 @@ class RowReader:
         done = skipped = width = 0
 
         def feed() -> Iterator[str]:
+            reopened = 0
             for index in count(done):
                 if index == len(lines):
                     lines.extend(filter(None, [self._next_line()]))
-                if index == len(lines) or index - done > _MOST_LINES_IN_A_ROW:
+                if index == len(lines) or (index > done and reopened > _MOST_LONG_CELLS):
                     raise csv.Error
+                reopened = (
+                    0 if index == done else reopened + ('"' in lines[index].replace('""', ""))
+                )
                 yield lines[index].replace("\x1a", "")
 
         parse = partial(csv.reader, delimiter=self.separator, skipinitialspace=True)
@@ -108,10 +113,12 @@ class RowReader:
         self, text: str, width: int, columns: Iterable[int], kind: pyarrow.DataType
     ) -> pyarrow.Table | None:
         """Arrow reads a piece many times faster than `split`, if each line is a full row."""
-        lone_returns = "\r" in text and text.count("\r") != text.count("\r\n")
-        if lone_returns or "\x1a" in text or text.count('"') % 2 or not self.separator.isascii():
-            return None
         data, names = text.encode(errors="replace"), list(map(str, columns))
+        letters = np.frombuffer(data, np.uint8)  # NumPy counts several times faster than str
+        quotes, ends = (np.count_nonzero(letters == ord(mark)) for mark in '"\n')
+        lone_returns = "\r" in text and text.count("\r") != text.count("\r\n")
+        if lone_returns or "\x1a" in text or quotes % 2 or not self.separator.isascii():
+            return None
         every = list(map(str, range(width)))
         with suppress(pyarrow.ArrowInvalid):
             table = arrow_csv.read_csv(
@@ -124,7 +131,7 @@ class RowReader:
                     include_columns=names, column_types=dict.fromkeys(names, kind)
                 ),
             )
-            return table if len(table) == text.count("\n") + (text[-1] != "\n") else None
+            return table if len(table) == ends + (text[-1] != "\n") else None
         return None
 
 

@@ -119,8 +119,9 @@ class Sheet:
         if not row.cells[0].startswith("#") or len(self.names) == 1:
             return False
         labelled = row.cells[0].split(" ")[0].endswith(":") or row.cells[-1] == self.names[-1] != ""
-        full = len(row.cells) == len(self.names) or bool(row.cells[0][1:2].strip("# "))
-        return labelled or not full or not any(row.cells[1:])
+        spaced = not row.cells[0][1:2].strip("# ")
+        uneven = len(row.cells) != len(self.names) or not any(row.cells[1:])
+        return labelled or len(row.cells) == 1 or (spaced and uneven)
 
     def refuse(self, row: Row, reason: str, problem: str) -> None:
         """Hand a row to `bad_rows`. If it is a total or a cut line, that is blamed instead."""

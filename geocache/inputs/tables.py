@@ -4,6 +4,7 @@ A short one is read whole, as rows. Of a long one, the top is read as rows, to f
 the columns, and then only those columns are read.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -30,8 +31,9 @@ from geocache.inputs.sheet import Row, Sheet, numbered
 from geocache.inputs.text import open_text, read_text
 from geocache.inputs.workbooks import MOST_BYTES, XLS, is_workbook, read_sheets
 
+_COLONS = re.compile(r"\d+::\w+::\S")  # as in MovieLens
 _TOP_ROWS, _TOP_CHARACTERS = 1000, 200_000
-_LINES_BEFORE_COUNTING, _CHARACTERS_BEFORE_COUNTING = 3_000_000, 300_000_000
+_LINES_BEFORE_COUNTING, _CHARACTERS_BEFORE_COUNTING = 2_000_000, 300_000_000
 
 Piece = tuple[Ints, list[pyarrow.ChunkedArray]]
 """The numbers of some rows, and their values in each of the columns that were asked for."""
@@ -66,10 +68,8 @@ class TextTable(LongTable):
         self.reader, self._limits = reader, limits
         start = reader.start
         top = start[: start.find("\n", _TOP_CHARACTERS) + 1 or None]
-        lines = top.split("\n", 50)[:50]
-        self._colons = 2 * sum(line.count("::") > 1 and line[0].isdigit() for line in lines) >= len(
-            lines
-        )
+        lines = [line for line in top.split("\n", 50)[:50] if line]
+        self._colons = 2 * sum(bool(_COLONS.match(line)) for line in lines) > len(lines)
         if self._colons:
             reader.separator = "\t"
         rows = first_rows(self._tidy(top), reader.separator, _TOP_ROWS)
@@ -82,7 +82,7 @@ class TextTable(LongTable):
         reader.lines_read, text = line - 1, reader.start.split("\n", line - 1)[-1]
         while text:
             size += len(text)
-            long = reader.lines_read + text.count("\n") > _LINES_BEFORE_COUNTING
+            long = reader.lines_read > _LINES_BEFORE_COUNTING
             if not counted and (long or size > _CHARACTERS_BEFORE_COUNTING):
                 counted = True
                 self._count_ahead()
@@ -106,8 +106,9 @@ class TextTable(LongTable):
         """Refuse a file that is too long before it fills the memory."""
         lines = size = 0
         with open_bytes(self.reader.path) as stream:
-            while block := stream.read(1 << 22):
-                lines, size = lines + block.count(b"\n"), size + len(block)
+            while block := stream.read(1 << 20):
+                lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+                size += len(block)
                 self._limits.check(self.reader.path, lines - 1, size)
 
     def _tidy(self, text: str) -> str:
@@ -115,10 +116,10 @@ class TextTable(LongTable):
         if self._colons:
             return text.replace("\t", " ").replace("::", "\t")
         if self.reader.separator == " " and '"' not in text:
-            text = text.replace("\t", " ")
-            while len(shorter := text.replace("  ", " ")) < len(text):
-                text = shorter
-            return text.replace("\n ", "\n").removeprefix(" ")
+            letters = np.frombuffer(("\n" + text.replace("\t", " ")).encode(), np.uint8)
+            spaces = letters == ord(" ")
+            spare = spaces[1:] & (spaces[:-1] | (letters[:-1] == ord("\n")))
+            return letters[1:][~spare].tobytes().decode()
         return text
 
     def _plain(
@@ -126,7 +127,9 @@ class TextTable(LongTable):
     ) -> list[pyarrow.ChunkedArray] | None:
         """The columns, if every line is a full row of data."""
         separator = self.reader.separator
-        padded = '"' in text and any(f"{before} " in text for before in (separator, "\n"))
+        padded = '"' in text and any(
+            f'{before} "' in text or f"{before}  " in text for before in (separator, "\n")
+        )
         odd = "#" in text and (text[0] == "#" or "\n#" in text)
         if (
             padded
@@ -142,9 +145,9 @@ class TextTable(LongTable):
         table = self.reader.plain_columns(text, width, {*columns, *spare}, pyarrow.string())
         if table is None:
             return None
-        cells = {
-            int(name): compute.utf8_trim_whitespace(table[name]) for name in table.schema.names
-        }
+        cells = {int(name): table[name] for name in table.schema.names}
+        if not text.isascii() or any(mark in text for mark in {" ", "\t", '"'} - {separator}):
+            cells = {column: compute.utf8_trim_whitespace(cells[column]) for column in cells}
         suspects = pyarrow.array(["", sheet.names[columns[0]]])
         faults = [compute.is_in(cells[columns[0]], suspects)]
         faults += [compute.not_equal(cells[column], "") for column in spare]

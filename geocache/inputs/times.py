@@ -197,6 +197,7 @@ def to_numbers(values: pyarrow.ChunkedArray) -> np.ndarray:
                 values = values.cast(kind)
                 break
     if _is_text(values):
+        values = compute.replace_substring(values, "\N{MINUS SIGN}", "-")
         text = compute.replace_substring(values, ",", ".").to_pandas()
         numbers = pd.to_numeric(text, errors="coerce").to_numpy(float, na_value=np.nan)
     elif values.type == pyarrow.int64() and not values.null_count:

@@ -36,7 +36,7 @@ def read_sheets(path: Path, check_rows: Callable[[int], None] | None = None) -> 
     if read is None:
         raise InputError(f"{path} is an .xlsb workbook. Save it as .xlsx or CSV.")
     sheets: dict[str, list[Row]] = {}
-    count = 0
+    count, previous = 0, None
     with library_errors(path, "workbook"), warnings.catch_warnings(action="ignore"):
         for title, line, values in read(path):
             count += len(values) + 10  # a row takes as much memory as ten cells
@@ -44,7 +44,9 @@ def read_sheets(path: Path, check_rows: Callable[[int], None] | None = None) -> 
                 raise InputError(
                     f"{path} is larger than the limit of {MOST_CELLS:,} cells. Save it as CSV."
                 )
-            if any(cells := [to_cell(value) for value in values]):
+            if values is not previous:  # repeated rows share their cells
+                cells, previous = [to_cell(value) for value in values], values
+            if any(cells):
                 sheets.setdefault(title, []).append(Row(line, cells))
                 if check_rows:
                     check_rows(len(sheets[title]) - 1)
