@@ -9,6 +9,7 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
+from geocache.theory import knapsack
 
 
 def miss_by_chunks(coverage: Floats, chunks: int) -> Floats:
@@ -42,6 +43,16 @@ def optimal_chunks(popularity: Floats, coverage: Floats, chunks: int, room: int)
     counts = np.empty_like(ranked)
     counts[ranking] = ranked
     return counts
+
+
+def sized_chunks(
+    values: Floats, sizes: Floats, coverage: Floats, chunks: int, capacity: float
+) -> Ints:
+    """Like `optimal_chunks` for files of unequal size, each weighted by its value. Not exact."""
+    misses = miss_by_chunks(coverage, chunks)
+    useful = np.flatnonzero(np.diff(misses, prepend=np.inf) < 0)
+    gains = misses[0] - misses[useful]
+    return useful[knapsack.best_shares(values, sizes, useful / chunks, gains, capacity)]
 
 
 def retrieval(stored: Ints, chunks: int, weights: Floats, counts: Floats) -> tuple[Floats, Floats]:

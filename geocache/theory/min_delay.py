@@ -20,7 +20,7 @@ from geocache.theory.queueing import ByLink, Network
 
 _MOST_GROUPS_APART = 12
 _MOST_TURNS = 4
-_STEEPEST = 1 - 1e-4
+STEEPEST = 1 - 1e-4
 """Beyond this load the delay goes on as a straight line, so that a search can find its way back."""
 
 
@@ -159,7 +159,7 @@ class _Run:
 
     def _sojourn(self, load: Floats, rate: float | Floats) -> tuple[Floats, Floats]:
         """The time at a link, and its derivative by the transmissions per second."""
-        tame, factor = np.minimum(load, _STEEPEST), (1 + self.links.service_cv**2) / 2
+        tame, factor = np.minimum(load, STEEPEST), (1 + self.links.service_cv**2) / 2
         slope = factor / (1 - tame) ** 2
         return (1 + factor * tame / (1 - tame) + slope * (load - tame)) / rate, slope / rate / rate
 

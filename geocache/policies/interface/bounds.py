@@ -16,6 +16,8 @@ from geocache.world.world import World
 ESTIMATES = {"bound": "bound_estimate", "gap": "gap_estimate"}
 """The name that each figure takes where it is not proven."""
 
+SAMPLED = "the coverage comes from a sample of places"
+
 
 def doubt_about(world: World) -> str:
     """Why a bound from the popularity and the coverage is only an estimate here, if it is."""
@@ -38,7 +40,7 @@ def doubt_about(world: World) -> str:
         return "users who stand still are only a sample of the area"
     else:
         sampled = regions.shapes is None
-    return "the coverage comes from a sample of places" if sampled else ""
+    return SAMPLED if sampled else ""
 
 
 def measured_popularity(world: World) -> Floats:
@@ -51,6 +53,19 @@ def measured_popularity(world: World) -> Floats:
     if not len(files):
         return world.library.popularity
     return np.bincount(files, minlength=len(world.library)) / len(files)
+
+
+def measured(world: World, metric: str) -> Floats:
+    """Each file's weight in a metric: its share of the measured requests, or of their data."""
+    popularity, library = measured_popularity(world), world.library
+    if metric == "miss_probability" or not library.sized:
+        return popularity
+    return popularity * library.sizes / (popularity @ library.sizes)
+
+
+def implied(missed: float, metric: str, world: World) -> float:
+    """A metric's bound, where at least this share of `measured` is missed; NaN if it has none."""
+    return missed if metric == "miss_probability" else from_macro_fraction(missed, metric, world)
 
 
 def unproven(figures: Mapping[str, float]) -> dict[str, float]:

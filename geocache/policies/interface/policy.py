@@ -140,17 +140,25 @@ class Policy(ABC):
             )
         if self.library.sized and "sizes" not in self.supports:
             raise NeedError(
-                f'Policy "{self.name}" needs files of size 1. Remove library.sizes or the size '
-                "column of library.popularity, or use a timer policy (ttl, fttl, sttl).",
+                f'Policy "{self.name}" needs files of one size. Remove library.sizes or the '
+                "column of sizes, or use a placement, a timer or a replacement policy.",
                 ONE_POPULARITY if self.scenario.library.sizes is None else {"library.sizes": None},
             )
         if world.most_files > len(self.library) and "new files" not in self.supports:
+            replans = "replan" in self.Options.model_fields
+            cure = "Set policy.replan." if replans else "Use a policy such as lru, fifo or sieve."
             raise NeedError(
                 f'Policy "{self.name}" needs a fixed library, but under "shot-noise" demand new '
-                "files appear for ever. Use a policy such as lru, fifo or sieve.",
+                f"files appear for ever. {cure}",
                 POISSON_DEMAND,
             )
-        if "fractional capacity" not in self.supports:
+        if world.most_files > len(self.library) and self.library.sized:
+            raise NeedError(
+                'The new files of "shot-noise" demand all have one size. Remove the size column '
+                "of library.popularity.",
+                ONE_POPULARITY,
+            )
+        if "fractional capacity" not in self.supports and not self.library.sized:
             self.require_whole_capacity(f'policy "{self.name}" stores whole files')
 
     @abstractmethod
@@ -219,8 +227,7 @@ class Policy(ABC):
     @property
     def total_capacity(self) -> float:
         """The files that all stations can hold together."""
-        useful = np.minimum(self.world.capacities, self.world.most_files)
-        return float(useful[self.world.kinds].mean() * self.world.layout.most_drawn)
+        return float(self.world.places[self.world.kinds].mean() * self.world.layout.most_drawn)
 
     def require_whole_capacity(self, reason: str) -> None:
         for capacity in self.world.capacities[self.world.capacities % 1 != 0]:

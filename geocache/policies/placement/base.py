@@ -1,33 +1,37 @@
-"""From one function, `place`, to a placement's caches, theory, table and bound."""
+"""From one function, `place`, to a placement's caches, theory, table, bound and replanning."""
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from geocache.arrays import Floats, Ints
+from geocache.coding.parameters import Code
+from geocache.errors import InputError
 from geocache.policies.interface import bounds
 from geocache.policies.interface.caches import Caches, Deployment
-from geocache.policies.interface.cell_theory import cells_prediction
+from geocache.policies.interface.coding_check import PayloadCheck
 from geocache.policies.interface.policy import (
-    CellHits,
+    CodingCheck,
     NoTheoryError,
     Plan,
     Policy,
+    PolicyOptions,
     Prediction,
     Settling,
 )
-from geocache.policies.placement.fixed_caches import FixedCaches
-from geocache.reach.lists import Regions
+from geocache.policies.placement import replanning
+from geocache.policies.placement.fixed_caches import FixedCaches, room_of
+from geocache.policies.placement.inputs import Placed, PlanInputs, RequestOrigins
+from geocache.scenario.values import PositiveSeconds
 from geocache.space.layouts import Sites
-from geocache.theory import probabilistic
 from geocache.theory.regional import fractional
-from geocache.theory.regional.problem import Problem, Service, pose, service
-from geocache.world import memory
+from geocache.theory.regional.problem import Problem, Service, service
 from geocache.world.world import World
 
 Planned = TypeVar("Planned")
@@ -61,165 +65,195 @@ class PerLayout(Policy, Generic[Planned]):
         return {key: 2 * size for key, size in super().memory().items()}
 
 
-class PlanInputs:
-    """`capacities` has an entry for each cache to fill: each station, or each kind of station."""
-
-    def __init__(self, world: World, sites: Sites, by_kind: bool) -> None:
-        self.world, self.sites, self.library = world, sites, world.library
-        kinds = world.kinds_of(sites)
-        self.capacities = world.capacities if by_kind else world.capacities[kinds]
-        self.rows = kinds if by_kind else np.arange(len(sites))
-        """Each station's entry."""
-
-    @cached_property
-    def regions(self) -> Regions:
-        regions = self.world.regions_of(self.sites).merged()
-        memory.require({"stations.range or the number of stations": 600.0 * len(regions.shares)})
-        return regions
-
-    @cached_property
-    def problem(self) -> Problem:
-        """For the solvers of `theory.regional`, which number the files by rank."""
-        return pose(self.library.popularity[self.library.ranking], self.capacities, self.regions)
-
-    def by_file(self, by_rank: sparse.csr_array) -> sparse.csr_array:
-        files = self.library.ranking[by_rank.indices]
-        return sparse.csr_array((by_rank.data, files, by_rank.indptr), by_rank.shape)
-
-
-class Placed(NamedTuple):
-    """Station `s` holds the share `shares[rows[s], f]` of file `f`."""
-
-    shares: sparse.csr_array
-    rows: Ints
-    bound: float | None = None
-    """On the share that small stations can serve, if planning gave one."""
-
-
 class Placement(PerLayout[Placed]):
+    """A subclass writes `place`. One with theory of its own also replaces `_predict`, `_plan` and
+    `_least`, which are not asked under `replan`: they describe the plan that knows the demand."""
+
     family = "Placement"
+    supports: ClassVar[frozenset[str]] = frozenset({"sizes"})
     bound_on = "macro_fraction"
     by_kind: ClassVar[bool] = False
+
+    class Options(PolicyOptions):
+        replan: PositiveSeconds | None = None
+        half_life: PositiveSeconds | None = None
+
+    def __init__(self, world: World, options: Any) -> None:
+        if options.replan:
+            vars(self)["supports"] = self.supports | {"new files", "timed"}
+            self.knows_popularity = False
+        elif options.half_life:
+            raise InputError(
+                "policy.half_life would be ignored because policy.replan is not set. Set that to "
+                'the time between plans, as in "10 min".'
+            )
+        super().__init__(world, options)
+        if options.replan:
+            doubts = replanning.doubts(world, options.replan, options.half_life)
+            world.notes += [doubt for doubt in doubts if doubt not in world.notes]
 
     @abstractmethod
     def place(self, inputs: PlanInputs) -> Floats | sparse.csr_array | Placed:
         """The share of each file to hold: a row for each capacity, and a column for each file."""
 
-    @cached_property
-    def inputs(self) -> PlanInputs:
-        return PlanInputs(self.world, self.world.sites(0), self.by_kind)
+    # From the function to caches
 
-    def plan_for(self, sites: Sites) -> Placed:
-        same = np.array_equal(sites.positions, self.inputs.sites.positions)
-        inputs = self.inputs if same else PlanInputs(self.world, sites, self.by_kind)
+    def placed(self, inputs: PlanInputs) -> Placed:
         found = self.place(inputs)
         return found if isinstance(found, Placed) else Placed(sparse.csr_array(found), inputs.rows)
 
+    def drawn(self, placed: Placed, rng: np.random.Generator, files: Ints | None) -> Placed:
+        """What stations hold, if a plan leaves that to chance. `files` is given under `replan`."""
+        return placed
+
+    def filled(self, deployment: Deployment, placed: Placed) -> FixedCaches:
+        return FixedCaches(deployment, placed.shares, placed.rows, self.library.uneven_sizes)
+
     def start(self, deployment: Deployment) -> Caches:
-        return FixedCaches(deployment, *self.planned(deployment.sites)[:2])
+        if self.options.replan:
+            timing = self.options.replan, self.options.half_life
+            inputs = self.inputs_for(deployment.sites)
+            return replanning.ReplannedCaches(deployment, self, inputs, *timing)
+        placed = self.drawn(self.planned(deployment.sites), deployment.rng, None)
+        return self.filled(deployment, placed)
+
+    @cached_property
+    def inputs(self) -> PlanInputs:
+        """Those of the first replication."""
+        origins = RequestOrigins(self.world, self.world.sites(0))
+        return PlanInputs(self.world, origins, self.by_kind, self.world.rate)
+
+    def inputs_for(self, sites: Sites) -> PlanInputs:
+        if np.array_equal(sites.positions, self.inputs.origins.sites.positions):
+            return self.inputs
+        return replace(self.inputs, origins=RequestOrigins(self.world, sites))
+
+    def plan_for(self, sites: Sites) -> Placed:
+        return self.placed(self.inputs_for(sites))
+
+    def settling(self) -> Settling:
+        if self.options.replan:
+            return replanning.settling(self.options.replan, self.options.half_life)
+        return super().settling()
+
+    def memory(self) -> dict[str, float]:
+        return {key: (3 if self.options.replan else 1) * n for key, n in super().memory().items()}
+
+    def chunk_check(self, model: Any, chunks: int) -> CodingCheck:
+        """For a plan in whole chunks. Under `replan` it follows the files that have been held."""
+        caches, held = model.caches, set()
+
+        def code_of(file: int) -> Code:
+            if file in held or not self.options.replan or caches.holds(file):
+                held.add(file)
+            return Code(chunks, (chunks * (file in held),), exact=True)
+
+        return PayloadCheck(model, code_of)
+
+    # What is known of the plan
 
     def predict(self) -> Prediction:
-        occupancy = self.mean_occupancy(self.first.shares)
-        served, ranks = self._service, np.argsort(self.library.ranking)
-        hits, shares = served.hits[ranks], served.shares[ranks]
-        return Prediction("the plan, summed over the regions", True, hits, shares, occupancy)
+        if self.options.replan:
+            raise NoTheoryError("No formula covers a plan that is made from past requests.")
+        return self._predict()
 
     def plan(self) -> Plan:
+        return Plan() if self.options.replan else self._plan()
+
+    def least(self, metric: str) -> float:
+        """Under `replan` there is none, since caches that change can beat every fixed plan."""
+        implied = not math.isnan(bounds.implied(0, metric, self.world))
+        if self.options.replan or not self.bound_on or not implied:
+            return math.nan
+        return bounds.implied(self._least(metric), metric, self.world)
+
+    @property
+    def caveat(self) -> str:
+        return "shares its counts among all stations" if self.options.replan else ""
+
+    @property
+    def bound_doubt(self) -> str:
+        sampled = not self.by_kind and self.inputs.origins.sampled
+        return super().bound_doubt or (bounds.SAMPLED if sampled else "")
+
+    def _predict(self) -> Prediction:
+        occupancy, problem = self.mean_occupancy(self.first.shares), self.inputs.problem
+        ranks, hits, shares = np.argsort(problem.files), *self._service[:2]
+        if self.library.rows is not None:  # weighted by the library's mean, these give the misses
+            asked = problem.asked()
+            hits, shares = 1 - (asked - hits), 1 - (asked - shares) / (problem.popularity @ asked)
+        exact = not self.inputs.origins.sampled
+        method = f"the plan, summed over {'the regions' if exact else 'a sample of places'}"
+        return Prediction(method, exact, hits[ranks], shares[ranks], occupancy)
+
+    def _plan(self) -> Plan:
         """For a random layout, the plan of the first replication, and no bound."""
-        table, served = self.by_station_table("fraction"), self._service
+        table, problem = self.by_station_table("fraction"), self.inputs.problem
         figures: dict[str, float] = {"cached_files": table["file"].nunique()}
         if self.world.fixed:
-            figures |= self.bound_figures(1 - self._served)
-        parts = {"miss_probability": served.region_hits, "macro_fraction": served.region_shares}
+            figures |= self.bound_figures(1 - self._served("macro_fraction"))
+        by_requests = problem._replace(popularity=self.library.popularity[problem.files])
+        hits = service(by_requests, self._by_rank) if self.library.sized else self._service
+        shares = self._service.region_shares
+        if self.library.rows is not None:
+            shares = shares / (problem.tilts @ problem.popularity)[problem.firsts]
+        parts = {"miss_probability": hits.region_hits, "macro_fraction": shares}
         by_region = {metric: np.maximum(1 - part, 0) for metric, part in parts.items()}
         return Plan(figures, table, (self.inputs.regions, by_region))
 
-    def least(self, metric: str) -> float:
-        """Over all placements, coded or not."""
-        implied = not math.isnan(bounds.from_macro_fraction(0, metric, self.world))
-        if not (self.bound_on and self.world.fixed and implied):
+    def _least(self, metric: str) -> float:
+        """The share of `bounds.measured` that every placement misses, coded or not."""
+        if not self.world.fixed:
             return math.nan
-        return bounds.from_macro_fraction(round(1 - self._most_served, 12), metric, self.world)
+        by_requests = self.library.sized and metric == "miss_probability"
+        most = self._most_hits if by_requests else self._most_served
+        return round(1 - max(most, self._served(metric)), 12)
 
     def mean_occupancy(self, stored: sparse.csr_array) -> float:
         if not self.world.fixed:
             raise NoTheoryError("Each random layout gets a plan of its own, so no formula applies.")
-        held = stored.sum(axis=1)[self.first.rows][~self.inputs.sites.guard]
+        held = room_of(stored, self.library.uneven_sizes)[self.first.rows]
+        held = held[~self.world.sites(0).guard]
         return float(held.mean()) if len(held) else np.nan
 
     def by_station_table(self, column: str) -> pd.DataFrame:
         """A row for each station and each file that it holds, most popular first."""
-        entries = self._by_rank.tocoo()
-        files = self.library.describe(self.library.ranking[entries.col])
+        ranking, rows = self.library.ranking, self.library.rows
+        entries = self.first.shares[:, ranking][self.first.rows].sorted_indices().tocoo()
+        files = self.library.describe(ranking[entries.col])
+        if rows is not None and not self.nearest_only:
+            files["popularity"] = rows[entries.row, files["file"]]
         return pd.DataFrame({"station": entries.row, **files, column: entries.data})
 
     @cached_property
     def _by_rank(self) -> sparse.csr_array:
-        return self.first.shares[:, self.library.ranking][self.first.rows].sorted_indices()
+        return self.inputs.problem.by_rank(self.first.shares)[self.first.rows]
 
     @cached_property
     def _service(self) -> Service:
         return service(self.inputs.problem, self._by_rank)
 
-    @cached_property
-    def _served(self) -> float:
-        popularity = bounds.measured_popularity(self.world)[self.library.ranking]
-        return float(popularity @ self._service.shares)
+    def _served(self, metric: str) -> float:
+        problem = self.inputs.problem
+        values = bounds.measured(self.world, metric)[problem.files]
+        return float(values @ self._service.shares) / _all_of(values, problem)
 
     @cached_property
     def _most_served(self) -> float:
         problem, bound = self.inputs.problem, self.first.bound
-        if self.world.trace is not None:
-            popularity = -np.sort(-bounds.measured_popularity(self.world))
-            problem, bound = pose(popularity, problem.capacities, self.inputs.regions), None
-        if bound is None:
-            bound = fractional.relax(problem, _BOUND_GAP).bound
-        return max(bound, self._served)
-
-
-class ByKind(Placement):
-    """One plan serves every layout, as it asks only how many stations are in range."""
-
-    by_kind = True
-    bound_on = "miss_probability"
-
-    def __init__(self, world: World, options: Any) -> None:
-        super().__init__(world, options)
-        size = 32 * len(world.capacities) * len(self.library)
-        memory.require({"library.files or the number of different capacities": size})
-        self.stations_alike = len(world.capacities) == 1 and self.library.rows is None
-
-    def planned(self, sites: Sites) -> Placed:
-        return self.first._replace(rows=self.world.kinds_of(sites))
+        if bound is None or self.world.trace is not None:
+            return self._relaxed("macro_fraction")
+        return bound / _all_of(problem.popularity, problem)
 
     @cached_property
-    def shares(self) -> Floats:
-        return self.first.shares.toarray()
+    def _most_hits(self) -> float:
+        return self._relaxed("miss_probability")
 
-    def plan(self) -> Plan:
-        """A row for each kind of station and each file that it may hold, most popular first."""
-        values = self.shares
-        kinds, ranks = np.nonzero(values[:, self.library.ranking])
-        files = self.library.ranking[ranks]
-        table = self.library.describe(files)
-        if self.library.rows is not None:
-            stations, files = np.nonzero(values[self.world.kinds])
-            kinds, table = self.world.kinds[stations], {"station": stations}
-            table |= {"file": files, "popularity": self.library.rows[stations, files]}
-        elif len(values) > 1:
-            table = {"capacity": self.world.capacities[kinds]} | table
-        figures = {"cached_files": len(np.unique(files))} | self.bound_figures()
-        return Plan(figures, pd.DataFrame(table | self.columns(values[kinds, files])))
+    def _relaxed(self, metric: str) -> float:
+        problem = self.inputs.posed(bounds.measured(self.world, metric))
+        return fractional.relax(problem, _BOUND_GAP).bound / _all_of(problem.popularity, problem)
 
-    def columns(self, shares: Floats) -> dict[str, Any]:
-        return {"fraction": shares}
 
-    def whole_files(self, method: str, occupancy: float) -> Prediction:
-        """Theory for stations that hold each file whole with these probabilities, by kind."""
-        world, shares, certain = self.world, self.shares, bool((self.shares % 1 == 0).all())
-        cells = CellHits(world.kinds, shares, certain)
-        if world.fixed and not world.coverage.overlapping:
-            return cells_prediction(world, cells, method, True, occupancy)
-        hits = probabilistic.hit_probabilities(shares, *self.coverage_by_kind())
-        nearest = cells if certain and len(shares) == 1 else None
-        return Prediction(method, True, hits, hits, occupancy, cells=nearest)
+def _all_of(values: Floats, problem: Problem) -> float:
+    """What all requests together are worth."""
+    return float(values @ problem.asked()) if len(problem.tilts) else 1.0

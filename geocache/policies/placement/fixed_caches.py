@@ -20,6 +20,7 @@ from geocache.policies.interface.caches import (
 )
 
 _EMPTY = -1
+_ALL_1 = np.empty(0)
 
 
 class _Tables(NamedTuple):
@@ -35,10 +36,12 @@ class FixedCaches(Caches):
     """Station `s` holds the share `shares[rows[s], f]` of file `f`, as coded chunks that no
     other station has."""
 
-    def __init__(self, deployment: Deployment, shares: sparse.csr_array, rows: Ints) -> None:
+    def __init__(
+        self, deployment: Deployment, shares: sparse.csr_array, rows: Ints, sizes: Floats = _ALL_1
+    ) -> None:
         super().__init__(deployment)
-        self._shares, self._rows = shares, rows
-        self.ledger[:, HELD] = self.ledger[:, PEAK] = shares.sum(axis=1).round(9)[rows]
+        self._shares, self._rows, self._sizes = shares, rows, sizes
+        self.ledger[:, HELD] = self.ledger[:, PEAK] = self.room_of(self._kept()).round(9)[rows]
         bits = np.ceil(np.log2(2 * np.diff(shares.indptr) + 2)).astype(np.int64)
         starts = offsets_of(1 << bits)
         files = np.full(starts[-1], _EMPTY, np.int32)
@@ -54,6 +57,24 @@ class FixedCaches(Caches):
     def contents(self, station: int) -> Mapping[int, float]:
         row = self._shares[[self._rows[station]]]
         return dict(zip(row.indices.tolist(), row.data.tolist(), strict=True))
+
+    def holds(self, file: int) -> bool:
+        return bool((self._shares.indices == file).any())
+
+    def stored(self) -> sparse.csr_array:
+        """The share of each file that takes room, by station."""
+        return self._kept()[self._rows]
+
+    def room_of(self, stored: sparse.csr_array) -> Floats:
+        return room_of(stored, self._sizes)
+
+    def _kept(self) -> sparse.csr_array:
+        return self._shares
+
+
+def room_of(stored: sparse.csr_array, uneven_sizes: Floats) -> Floats:
+    """The data in each row."""
+    return stored @ uneven_sizes if len(uneven_sizes) else stored.sum(axis=1)
 
 
 @inline

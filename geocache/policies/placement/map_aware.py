@@ -2,19 +2,18 @@
 
 from typing import Any, Literal
 
-from geocache.coding.parameters import MOST_PACKETS, Code
+from geocache.coding.parameters import MOST_PACKETS
 from geocache.errors import InputError
-from geocache.policies.interface.coding_check import PayloadCheck
-from geocache.policies.interface.policy import CodingCheck, PolicyOptions
-from geocache.policies.interface.requirements import ONE_POPULARITY, NeedError
-from geocache.policies.placement.base import Placed, Placement, PlanInputs
+from geocache.policies.interface.policy import CodingCheck
+from geocache.policies.placement.base import Placement
+from geocache.policies.placement.inputs import Placed, PlanInputs
 from geocache.policies.registry import register_policy
 from geocache.theory.regional import fractional, whole
 from geocache.world import memory
 from geocache.world.world import World
 
 MOST_HIGHS_VARIABLES = 500_000
-_CODED_GAP = 2e-4
+_GAP, _GAP_FOR_ESTIMATES = 2e-4, 3e-3
 
 
 @register_policy("map-aware")
@@ -23,24 +22,21 @@ class MapAware(Placement):
 
     def __init__(self, world: World, options: Any) -> None:
         super().__init__(world, options)
-        if self.library.rows is not None:
-            raise NeedError(
-                f'Policy "{self.name}" needs one library.popularity for all stations.',
-                ONE_POPULARITY,
-            )
         memory.require(self.memory())
 
     def place(self, inputs: PlanInputs) -> Placed:
-        return Placed(inputs.by_file(whole.place(inputs.problem)), inputs.rows)
+        problem, previous = inputs.problem, inputs.previous
+        start = None if previous is None else problem.by_rank(previous)
+        return Placed(problem.by_file(whole.place(problem, start)), inputs.rows)
 
 
 @register_policy("map-aware-coded")
 class MapAwareCoded(MapAware):
     """Coded fractions for each station that leave the least to the macro station."""
 
-    supports = frozenset({"chunks", "fractional capacity"})
+    supports = frozenset({"chunks", "fractional capacity", "sizes"})
 
-    class Options(PolicyOptions):
+    class Options(Placement.Options):
         solver: Literal["fast", "highs"] = "fast"
 
     @property
@@ -51,7 +47,9 @@ class MapAwareCoded(MapAware):
         problem = inputs.problem
         size = (len(problem.capacities) + len(problem.weights)) * len(problem.popularity)
         if self.options.solver == "fast":
-            relaxation = fractional.relax(problem, _CODED_GAP)
+            relaxation = fractional.relax(
+                problem, _GAP_FOR_ESTIMATES if self.options.replan else _GAP
+            )
         elif size > MOST_HIGHS_VARIABLES:
             raise InputError(
                 f'policy.solver "highs" would have {size:,} variables; the limit is '
@@ -60,7 +58,7 @@ class MapAwareCoded(MapAware):
         else:
             relaxation = fractional.on_highs(problem)
         placement = fractional.in_chunks(problem, relaxation, self.chunks)
-        return Placed(inputs.by_file(placement), inputs.rows, relaxation.bound)
+        return Placed(problem.by_file(placement), inputs.rows, relaxation.bound)
 
     def coding_check(self, model: Any) -> CodingCheck:
-        return PayloadCheck(model, lambda file: Code(self.chunks, (self.chunks,), exact=True))
+        return self.chunk_check(model, self.chunks)

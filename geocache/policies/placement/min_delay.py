@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from geocache.arrays import Ints
-from geocache.policies.interface.caches import HELD, PEAK, Batch, Caches, Deployment, Outcome
+from geocache.policies.interface.caches import Batch, Deployment, Outcome
 from geocache.policies.interface.cell_theory import cell_groups, cells_prediction
 from geocache.policies.interface.policy import CellHits, Plan, Prediction
 from geocache.policies.interface.requirements import require_macro_rate
-from geocache.policies.placement.base import Placed, Placement, PlanInputs
+from geocache.policies.placement.base import Placement
 from geocache.policies.placement.fixed_caches import FixedCaches
+from geocache.policies.placement.inputs import Placed, PlanInputs
 from geocache.policies.registry import register_policy
-from geocache.theory.min_delay import optimal_hits
+from geocache.theory import min_delay, min_delay_sized
 from geocache.theory.queueing import Network
 from geocache.world import memory
 from geocache.world.world import World
@@ -38,23 +38,28 @@ class MinDelay(Placement):
 
     def place(self, inputs: PlanInputs) -> Placed:
         """The hit probabilities of each group of alike stations."""
-        world, kinds = inputs.world, inputs.world.kinds_of(inputs.sites)
+        world, library = inputs.world, inputs.library
+        kinds = world.kinds_of(inputs.origins.sites)
         nothing = CellHits(kinds, np.broadcast_to(0.0, world.popularities.shape), independent=True)
-        groups, group_of = cell_groups(world, nothing, world.attached_shares_of(inputs.sites))
-        capacities = np.zeros(len(groups.stations), int)
-        capacities[group_of] = np.minimum(inputs.capacities, len(inputs.library))
-        hits = optimal_hits(Network(groups, self.scenario.links), capacities, world.rate)
+        groups, group_of = cell_groups(world, nothing, inputs.origins.attached_shares)
+        network, capacities = Network(groups, self.scenario.links), np.zeros(len(groups.stations))
+        capacities[group_of] = inputs.capacities
+        if self.library.sized:
+            hits = min_delay_sized.optimal_hits(network, library.sizes, capacities, inputs.rate)
+        else:
+            places = np.minimum(capacities, len(library)).astype(int)
+            hits = min_delay.optimal_hits(network, places, inputs.rate)
         return Placed(sparse.csr_array(hits), group_of)
 
-    def start(self, deployment: Deployment) -> Caches:
-        return _NearestServes(deployment, *self.planned(deployment.sites)[:2])
+    def filled(self, deployment: Deployment, placed: Placed) -> FixedCaches:
+        return _NearestServes(deployment, placed.shares, placed.rows, self.library.uneven_sizes)
 
-    def predict(self) -> Prediction:
+    def _predict(self) -> Prediction:
         occupancy = self.mean_occupancy(self.first.shares.sign())
         cells = CellHits(self.first.rows, self.first.shares.toarray(), independent=True)
         return cells_prediction(self.world, cells, "the plan's hit probabilities", True, occupancy)
 
-    def plan(self) -> Plan:
+    def _plan(self) -> Plan:
         """For a random layout, the plan of the first replication."""
         table = self.by_station_table("served")
         return Plan({"cached_files": table["file"].nunique()}, table)
@@ -63,9 +68,8 @@ class MinDelay(Placement):
 class _NearestServes(FixedCaches):
     """The shares are the probabilities with which a station serves the files that it holds."""
 
-    def __init__(self, deployment: Deployment, shares: sparse.csr_array, rows: Ints) -> None:
-        super().__init__(deployment, shares, rows)
-        self.ledger[:, HELD] = self.ledger[:, PEAK] = np.diff(shares.indptr)[rows]
+    def _kept(self) -> sparse.csr_array:
+        return self._shares.sign()
 
     def serve(self, batch: Batch) -> Outcome:
         chances, covered = self.rng.random(len(batch.times)), np.diff(batch.offsets) > 0

@@ -5,13 +5,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from geocache.arrays import Floats
+from geocache.arrays import Floats, Ints
 from geocache.policies.interface import bounds
-from geocache.policies.interface.caches import Caches, Deployment
-from geocache.policies.interface.policy import PolicyOptions, Prediction
-from geocache.policies.placement.base import ByKind, PlanInputs
-from geocache.policies.placement.fixed_caches import FixedCaches
-from geocache.policies.placement.sampling import draw_exact, draw_independent
+from geocache.policies.interface.policy import Prediction
+from geocache.policies.interface.requirements import NeedError
+from geocache.policies.placement.by_kind import ByKind
+from geocache.policies.placement.inputs import Placed, PlanInputs
+from geocache.policies.placement.sampling import draw_exact, draw_independent, draw_permanent
 from geocache.policies.registry import register_policy
 from geocache.theory import probabilistic
 from geocache.world.world import World
@@ -24,20 +24,27 @@ class Probabilistic(ByKind):
     With unequal capacities, each is planned as if all stations had it.
     """
 
-    class Options(PolicyOptions):
+    class Options(ByKind.Options):
         sampler: Literal["independent", "exact"] = "independent"
         tuned_for: Literal["auto", "poisson", "layout"] = "auto"
 
-    supports = frozenset({"fractional capacity"})
+    supports = frozenset({"fractional capacity", "sizes"})
 
     def __init__(self, world: World, options: Any) -> None:
         super().__init__(world, options)
+        if options.sampler == "exact" and self.library.sized:
+            raise NeedError(
+                'policy.sampler "exact" gives each cache the same number of files, so it needs '
+                "files of one size. Remove it.",
+                {"policy.sampler": None},
+            )
         if options.sampler == "exact":
             self.require_whole_capacity('policy.sampler "exact" fills each cache with whole files')
 
     @property
     def average_capacity(self) -> bool:
-        return self.options.sampler == "independent" and bool((self.shares % 1).any())
+        independent = self.options.sampler == "independent"
+        return independent and bool(self.options.replan or (self.shares % 1).any())
 
     @property
     def bound_doubt(self) -> str:
@@ -50,31 +57,37 @@ class Probabilistic(ByKind):
         tuning = self.options.tuned_for
         if tuning == "auto":  # the paper tunes for Poisson on its real map too (Section 7.3)
             tuning = "poisson" if self.scenario.stations.layout in ("poisson", "map") else "layout"
-        world, kinds = inputs.world, zip(inputs.world.popularities, inputs.capacities, strict=True)
+        kinds = zip(inputs.world.popularities, inputs.capacities, strict=True)
+        sizes = inputs.library.sizes if self.library.sized else None
         if tuning == "layout":
-            return np.array([probabilistic.optimum(*k, world.coverage.distribution) for k in kinds])
-        mean = world.reach.poisson_mean
-        return np.array([probabilistic.poisson_optimum(*kind, mean) for kind in kinds])
+            coverage = inputs.origins.coverage
+            return np.array([probabilistic.optimum(*kind, coverage, sizes) for kind in kinds])
+        mean = self.world.reach.poisson_mean
+        return np.array([probabilistic.poisson_optimum(*kind, mean, sizes) for kind in kinds])
 
-    def start(self, deployment: Deployment) -> Caches:
-        draw = draw_exact if self.options.sampler == "exact" else draw_independent
-        stored = draw(self.shares, deployment.kinds, deployment.rng)
-        return FixedCaches(deployment, stored, np.arange(len(deployment.kinds)))
+    def drawn(self, placed: Placed, rng: np.random.Generator, files: Ints | None) -> Placed:
+        exact = self.options.sampler == "exact"
+        if files is None:
+            stored = (draw_exact if exact else draw_independent)(self.shares, placed.rows, rng)
+        else:
+            stored = draw_permanent(placed.shares, placed.rows, files, exact, rng)
+        return Placed(stored, np.arange(len(placed.rows)))
 
-    def predict(self) -> Prediction:
-        occupancy = self.world.mean_over_stations(self.shares.sum(axis=1))
+    def _predict(self) -> Prediction:
+        occupancy = self.world.mean_over_stations((self.shares * self.library.sizes).sum(axis=1))
         return self.whole_files("equation (12) of Avrachenkov et al.", occupancy)
 
     def columns(self, shares: Floats) -> dict[str, Any]:
         return {"probability": shares}
 
-    def least(self, metric: str) -> float:
+    def _least(self, metric: str) -> float:
         """Over the plans in which all stations draw their files with the same probabilities."""
         if not self.stations_alike:
             return math.nan
-        world, popularity = self.world, bounds.measured_popularity(self.world)
-        best = probabilistic.optimum(popularity, world.capacities[0], world.coverage.distribution)
+        world, values = self.world, bounds.measured(self.world, metric)
+        sizes = self.library.sizes if self.library.sized else None
+        rates, coverage = values / self.library.sizes, world.coverage.distribution
+        best = probabilistic.optimum(rates, world.capacities[0], coverage, sizes)
         mixes = self.coverage_by_kind()
         hits = (probabilistic.hit_probabilities(q, *mixes) for q in (self.shares, best[None]))
-        misses = min(float(popularity @ (1 - each)) for each in hits)
-        return bounds.from_macro_fraction(misses, metric, world)
+        return min(float(values @ (1 - each)) for each in hits)

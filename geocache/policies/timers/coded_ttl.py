@@ -25,7 +25,7 @@ from geocache.policies.registry import register_policy
 from geocache.policies.timers.timer_caches import Schedule, TimerCaches
 from geocache.scenario.values import PositiveSeconds, number
 from geocache.theory import renewal
-from geocache.theory.ttl import pricing, reference
+from geocache.theory.ttl import pricing, reference, shot_noise
 from geocache.theory.ttl import problem as ttl
 from geocache.theory.ttl.problem import Kind, Problem, Solution
 from geocache.world import memory
@@ -33,11 +33,13 @@ from geocache.world.world import World
 
 MOST_HIGHS_VARIABLES = 1_000_000
 _STATION_GROUPS = 12
+_ENDLESS = 1e7
+"""How many caches the files in the last slot would fill under shot noise: in truth, any number."""
 
 
 class Timers(Policy):
     family = "Timers"
-    supports = frozenset({"sizes", "fractional capacity", "timed"})
+    supports = frozenset({"sizes", "fractional capacity", "timed", "new files"})
     bound_on = "network_load"
     knows_popularity = True
     kind: ClassVar[Kind]
@@ -54,7 +56,8 @@ class Timers(Policy):
         if self.scenario.demand.streams == "station" or self.scenario.demand.process == "rounds":
             raise NeedError(
                 f'Policy "{self.name}" plans for one renewal process for each file in the whole '
-                'area. Use "poisson", "weibull" or "trace" demand, without demand.streams.',
+                'area. Use "poisson", "weibull", "shot-noise" or "trace" demand, without '
+                "demand.streams.",
                 POISSON_DEMAND,
             )
         if len(world.capacities) > 1:
@@ -68,6 +71,11 @@ class Timers(Policy):
                 "policy.tuned plans for asynchronous updates. Set policy.synchronous = false too."
             )
         memory.require(self._plan_memory())
+        self._files_alike = self.scenario.demand.process == "shot-noise"
+        """Whether one row of fractions is for all files, since nothing is known of a new one."""
+        self._sizes = np.ones(1) if self._files_alike else self.library.sizes
+        if self._files_alike:
+            world.notes += [note for note in self._period_too_long() if note not in world.notes]
 
     @property
     def average_capacity(self) -> bool:
@@ -76,7 +84,19 @@ class Timers(Policy):
     @property
     def caveat(self) -> str:
         refills_all = self.options.synchronous and self.average_capacity
-        return "refills every station on a request, in range or not" if refills_all else ""
+        caveats = {
+            "refills every station on a request, in range or not": refills_all,
+            "is in effect a static placement": bool(self._why_static),
+        }
+        return "; ".join(caveat for caveat, holds in caveats.items() if holds)
+
+    @property
+    def _why_static(self) -> str:
+        if not self.solution.fractions.any():
+            return ""
+        if self.world.independent_requests and self.options.updates:
+            return "under Poisson demand a request says nothing about the next"
+        return "" if self.schedule.last_slots.any() else "no timer in the plan runs out"
 
     @property
     def bound_doubt(self) -> str:
@@ -97,7 +117,12 @@ class Timers(Policy):
 
     @cached_property
     def solution(self) -> Solution:
-        problem = self._asynchronous if self.options.tuned else self._synchronous
+        solution = self._solve(self._asynchronous if self.options.tuned else self._synchronous)
+        if self._files_alike:
+            solution.fractions[:, -1] = 0
+        return solution
+
+    def _solve(self, problem: Problem) -> Solution:
         if self.options.solver == "highs":
             if (size := reference.variables(problem)) > MOST_HIGHS_VARIABLES:
                 raise InputError(
@@ -114,7 +139,7 @@ class Timers(Policy):
     def schedule(self) -> Schedule:
         fractions = self.solution.fractions
         last_slots = (fractions != fractions[:, -1:]).sum(axis=1, dtype=np.int32)
-        return Schedule(fractions, last_slots, self.library.sizes, self.options.period)
+        return Schedule(fractions, last_slots, self._sizes, self.options.period)
 
     def start(self, deployment: Deployment) -> Caches:
         return TimerCaches(deployment, self.schedule, self.options.synchronous)
@@ -129,22 +154,28 @@ class Timers(Policy):
         problem = self._synchronous if alike else self._asynchronous
         occupancy = self.world.mean_over_stations(problem.room(fractions).sum(keepdims=True))
         update = self._refilled(alike) * problem.refills(fractions)
+        method = "equations (5) and (16) of Pedersen et al."
+        if self._files_alike:
+            method += ", with the gaps between requests of shot noise"
+        elif not alike:
+            method = "thinned renewal processes"
+        static = f"; this is in effect a static placement, since {self._why_static}"
+        static = static if self._why_static else ""
         if not alike and coverage.overlapping:
-            method = "thinned renewal processes, for occupancy only, as neighbours' timers differ"
-            return Prediction(method, False, None, None, occupancy)
+            method += ", for occupancy only, as neighbours' timers differ"
+            return Prediction(method + static, False, None, None, occupancy)
         if self.scenario.stations.layout == "poisson":
             values, places = np.unique(fractions, return_inverse=True)
             served = ttl.poisson_served(values, self.world.reach.poisson_mean)[places]
         else:
             served = problem.served(fractions)
         hits, shares = problem.at_requests(problem.whole(fractions)), problem.at_requests(served)
-        method = (
-            "equations (5) and (16) of Pedersen et al." if alike else "thinned renewal processes"
-        )
-        return Prediction(method, alike, hits, shares, occupancy, update)
+        hits, shares = (np.broadcast_to(each, len(self.library)) for each in (hits, shares))
+        return Prediction(method + static, alike, hits, shares, occupancy, update)
 
     def plan(self) -> Plan:
-        fractions, ranking = self.solution.fractions, self.library.ranking
+        fractions = self.solution.fractions
+        ranking = np.zeros(1, int) if self._files_alike else self.library.ranking
         files = ranking[fractions[ranking, 0] > 0]
         slots = pd.DataFrame(fractions[files]).add_prefix("slot_")
         pattern = slots.groupby(list(slots), sort=False).ngroup()
@@ -154,14 +185,20 @@ class Timers(Policy):
         table["n"] = np.array([code.n(stations) for code in codes], int)[pattern]
         table["k"] = np.array([code.k for code in codes], int)[pattern]
         figures = self.bound_figures(self._synchronous.load(fractions))
+        if self._files_alike:
+            return Plan(figures, table.drop(columns=list(self.library.describe(files))))
         return Plan({"cached_files": len(files)} | figures, table)
 
     def coding_check(self, model: Any) -> PayloadCheck:
-        return PayloadCheck(model, lambda file: code_for(self.solution.fractions[file].tolist()))
+        rows = self.solution.fractions
+        return PayloadCheck(model, lambda file: code_for(rows[min(file, len(rows) - 1)].tolist()))
 
     def memory(self) -> dict[str, float]:
         timers = float(np.count_nonzero(self.schedule.last_slots))
-        if not self.options.synchronous:
+        if self._files_alike:
+            copies = 1 if self.options.synchronous else self.world.coverage.mean
+            timers = copies * self._synchronous.time[0, : self.schedule.last_slots[0]].sum()
+        elif not self.options.synchronous:
             requests = self.world.rates * self.schedule.last_slots * self.options.period
             refills = requests * self.world.coverage.mean
             timers = float(np.minimum(refills, self.world.layout.most_drawn).sum())
@@ -173,9 +210,7 @@ class Timers(Policy):
 
     @cached_property
     def _synchronous(self) -> Problem:
-        periods = self.world.rates * self.options.period
-        slots = renewal.slots(periods, self.world.shapes, self.options.updates)
-        return self._problem(*slots, synchronous=True)
+        return self._problem(*self._slots(1.0), synchronous=True)
 
     @cached_property
     def _asynchronous(self) -> Problem:
@@ -188,20 +223,44 @@ class Timers(Policy):
         if not shares.any():
             return self._synchronous
         groups = np.array_split(shares, min(len(np.unique(shares.round(9))), _STATION_GROUPS))
-        periods = self.world.rates * self.options.period
-        requests, time = np.zeros((2, len(periods), self.options.updates + 1))
+        requests, time = np.zeros((2, len(self._sizes), self.options.updates + 1))
         for group in groups:
-            slots = renewal.thinned_slots(
-                periods, self.world.shapes, self.options.updates, max(float(group.mean()), 1e-12)
-            )
+            slots = self._slots(max(float(group.mean()), 1e-12))
             requests += slots[0] * group.sum() / shares.sum()
             time += slots[1] * len(group) / len(shares)
         return self._problem(requests, time, synchronous=False)
 
+    def _slots(self, share: float) -> tuple[Floats, Floats]:
+        """The requests and the time in each slot, at a station that sees this share of them."""
+        world, period, updates = self.world, self.options.period, self.options.updates
+        if not self._files_alike:
+            return renewal.thinned_slots(world.rates * period, world.shapes, updates, share)
+        lifetime, edges = self.scenario.demand.lifetime, period * np.arange(updates + 1)
+        requests, files = shot_noise.slots(share * world.rates * lifetime, lifetime, edges)
+        return requests[None], np.append(files, _ENDLESS * max(world.capacities[0], 1))[None]
+
+    def _period_too_long(self) -> list[str]:
+        problem = self._asynchronous if self.options.tuned else self._synchronous
+        files, room = problem.time[0, 0], problem.capacity
+        if not self.options.updates:
+            return ["New files are held only while a timer runs. Set policy.updates above 0."]
+        if not room or files <= room * (1 if self.kind == "ttl" else len(problem.coverage)):
+            return []
+        # A period has no more files than requests, so half of the room is enough for this one.
+        seen = self.world.reach.request_shares.mean() if self.options.tuned else 1.0
+        return [
+            f"About {files:,.0f} files are requested within one policy.period, and a cache holds "
+            f"{room:g}, so timers keep next to nothing. Lower it to "
+            f"{room / (self.world.rate * seen) / 2:.2g} s."
+        ]
+
     def _problem(self, requests: Floats, time: Floats, synchronous: bool) -> Problem:
-        cost = self.scenario.cost
+        cost, traffic = (
+            self.scenario.cost,
+            np.ones(1) if self._files_alike else self.library.traffic,
+        )
         return Problem(
-            *(self.library.traffic, self.library.sizes, requests, time),
+            *(traffic, self._sizes, requests, time),
             *(self.world.coverage.distribution, float(self.world.capacities[0])),
             *(cost.macro, cost.small, cost.update * self._refilled(synchronous)),
         )

@@ -36,7 +36,7 @@ _FIRST_TIMERS = 1024
 
 class Schedule(NamedTuple):
     fractions: Floats
-    """By file and slot."""
+    """By file and slot. Files beyond the last row follow that row, as under shot noise all do."""
 
     last_slots: Ints
     """For each file, the slot from which its fraction stays the same."""
@@ -81,10 +81,13 @@ class TimerCaches(Caches):
         _advance(self._timers, self._schedule, self.ledger, now)
 
     def contents(self, station: int) -> Mapping[int, float]:
-        fractions = self._schedule.fractions[:, -1].copy()
+        fractions = self._schedule.fractions
+        held = {int(file): float(fractions[file, -1]) for file in np.flatnonzero(fractions[:, -1])}
         files, slots = self._timers.links[self._running(station)][:, [FILE, SLOT]].T
-        fractions[files] = self._schedule.fractions[files, slots]
-        return {int(file): float(fractions[file]) for file in np.flatnonzero(fractions)}
+        running = fractions[np.minimum(files, len(fractions) - 1), slots]
+        return dict(
+            sorted((held | dict(zip(files.tolist(), running.tolist(), strict=True))).items())
+        )
 
     def timers(self, station: int) -> Mapping[int, float]:
         running = self._running(station)
@@ -155,23 +158,24 @@ def _refill(
     timers: _Timers, schedule: Schedule, ledger: Floats, row: int, file: int, now: float
 ) -> float:
     """Restart a file's timer and fill it up. Return the fraction that was held before."""
-    if schedule.last_slots[file] == 0:
-        return schedule.fractions[file, 0]
+    rule = min(file, len(schedule.sizes) - 1)
+    if schedule.last_slots[rule] == 0:
+        return schedule.fractions[rule, 0]
     links, bucket = timers.links, _bucket(timers, row, file)
     timer = timers.buckets[bucket]
     while timer and (links[timer, FILE] != file or links[timer, ROW] != row):
         timer = links[timer, CHAIN]
     if timer:
-        held = schedule.fractions[file, links[timer, SLOT]]
+        held = schedule.fractions[rule, links[timer, SLOT]]
         _unlist(links, timer)
     else:
-        held = schedule.fractions[file, schedule.last_slots[file]]
+        held = schedule.fractions[rule, schedule.last_slots[rule]]
         timer = links[0, CHAIN]
         links[0, CHAIN], links[0, SLOT] = links[timer, CHAIN], links[0, SLOT] - 1
         links[timer, ROW], links[timer, FILE] = row, file
         links[timer, CHAIN], timers.buckets[bucket] = timers.buckets[bucket], timer
     _set(timers, timer, 0, now + schedule.period)
-    added = (schedule.fractions[file, 0] - held) * schedule.sizes[file]
+    added = (schedule.fractions[rule, 0] - held) * schedule.sizes[rule]
     book(ledger, row, added, now)
     ledger[row, WRITTEN] += added
     return held
@@ -182,11 +186,12 @@ def _expire(timers: _Timers, schedule: Schedule, ledger: Floats, now: float) -> 
     links = timers.links
     while timers.due[links[0, LATER]] <= now:
         timer = links[0, LATER]
-        file, slot, due = links[timer, FILE], links[timer, SLOT] + 1, timers.due[timer]
-        change = schedule.fractions[file, slot] - schedule.fractions[file, slot - 1]
-        book(ledger, links[timer, ROW], change * schedule.sizes[file], due)
+        rule = min(links[timer, FILE], len(schedule.sizes) - 1)
+        slot, due = links[timer, SLOT] + 1, timers.due[timer]
+        change = schedule.fractions[rule, slot] - schedule.fractions[rule, slot - 1]
+        book(ledger, links[timer, ROW], change * schedule.sizes[rule], due)
         _unlist(links, timer)
-        if slot < schedule.last_slots[file]:
+        if slot < schedule.last_slots[rule]:
             _set(timers, timer, slot, due + schedule.period)
         else:
             _discard(timers, timer)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from geocache.arrays import Floats, Ints, offsets_of
 from geocache.compiling import inline, kernel
+from geocache.theory.regional import uneven
 from geocache.theory.regional.problem import Problem, service
 
 _WORK = 4e8
@@ -29,7 +30,10 @@ class _Neighbourhoods(NamedTuple):
     masks: np.ndarray
 
 
-def place(problem: Problem) -> sparse.csr_array:
+def place(problem: Problem, start: sparse.csr_array | None = None) -> sparse.csr_array:
+    """From a `start`, stations change their files only where that gains."""
+    if len(problem.sizes) or len(problem.tilts):
+        return uneven.place(problem, start)
     rooms = problem.capacities.astype(np.int64)
     starts, near = offsets_of(rooms), _Neighbourhoods(*_neighbourhoods(problem))
     shape, rng = (len(rooms), len(problem.popularity)), np.random.default_rng(0)
@@ -40,6 +44,11 @@ def place(problem: Problem) -> sparse.csr_array:
 
     def attempt(blurs: Floats) -> sparse.csr_array:
         held = np.full(starts[-1], -1, np.int32)
+        if start is not None:
+            entries = start.tocoo()
+            slots = np.arange(start.nnz) - start.indptr[entries.row]
+            fit = slots < rooms[entries.row]
+            held[(starts[entries.row] + slots)[fit]] = entries.col[fit]
         for blur in (0.0, *blurs):
             sweep(held, blur)
         for _ in range(_MOST_SETTLING_SWEEPS):
@@ -47,6 +56,8 @@ def place(problem: Problem) -> sparse.csr_array:
                 break
         return sparse.csr_array((np.ones(len(held)), held, starts), shape)
 
+    if start is not None:
+        return attempt(np.empty(0))
     per_sweep = (len(near.masks) + 4 * len(near.neighbours) + 20 * len(rooms)) * (
         1 + rooms.max(initial=0)
     )

@@ -45,12 +45,10 @@ def solve(problem: Problem, kind: Kind) -> Solution:
     return solution
 
 
-def least_static(popularity: Floats, coverage: Floats, capacity: float) -> float:
+def least_static(traffic: Floats, sizes: Floats, coverage: Floats, capacity: float) -> float:
     """The least macro fraction when all stations keep the same fraction of a file for ever."""
-    always = np.ones((len(popularity), 1))
-    return solve(
-        Problem(popularity, always[:, 0], always, always, coverage, capacity), "sttl"
-    ).bound
+    always = np.ones((len(traffic), 1))
+    return solve(Problem(traffic, sizes, always, always, coverage, capacity), "sttl").bound
 
 
 def _solve(problem: Problem, kind: Kind, to_beat: float = np.inf) -> Solution:

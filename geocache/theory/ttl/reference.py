@@ -33,10 +33,11 @@ def solve(problem: Problem, kind: Kind) -> Solution:
     served = np.outer(problem.coverage[in_range], demand).ravel()
     costs = problem.refill_cost * refilled.ravel() @ mu - problem.saving * served @ xi
 
-    room = sparse.csr_array((problem.sizes[:, None] * problem.time).reshape(1, -1))
+    unit = 2.0 ** np.round(np.log2(np.median(problem.sizes)))  # bytes are too large for HiGHS
+    room = sparse.csr_array((problem.sizes[:, None] / unit * problem.time).reshape(1, -1))
     later = np.flatnonzero(np.arange(files * slots) % slots)
     rules = [
-        (room @ mu, -np.inf, problem.capacity),  # (5)
+        (room @ mu, -np.inf, problem.capacity / unit),  # (5)
         (mu[later] - mu[later - 1], -np.inf, 0),  # (6)
         (xi - sparse.kron(in_range[:, None], mu, "csr"), -np.inf, 0),  # (20)
     ]
