@@ -2,12 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 PIP_FLAGS ?=
 EXTRAS ?=
+POLICIES ?= main
 BIN := $(VENV)/bin
 
 .PHONY: run test lint bench view
 
 run: $(VENV)/.has-compiled
-	@$(BIN)/geocache compare runs/compare.toml
+	@$(BIN)/geocache compare runs/compare.toml --policies $(POLICIES)
 
 view: $(VENV)/.has-viz
 	@$(BIN)/geocache view
@@ -31,7 +32,7 @@ $(BIN)/pip:
 
 $(VENV)/.has-compiled: $(VENV)/.has-base
 	@echo "Compiling the kernels. This takes a minute, once."
-	@$(BIN)/geocache compare runs/compare.toml --set run.duration=1 --set run.warmup=0 >/dev/null 2>&1
+	@$(BIN)/geocache compare runs/compare.toml --policies main --set run.duration=1 --set run.warmup=0 >/dev/null 2>&1
 	@touch $@
 
 .PRECIOUS: $(VENV)/.has-%

@@ -14,8 +14,14 @@ if TYPE_CHECKING:
 _WIDTH = 100
 _BEHIND, _PAIRED = "behind the best", "differences are paired by replication"
 _COSTS = {
+    "miss_probability": ("misses", "share of requests missed"),
+    "macro_fraction": ("by size", "share of requested data missed (byte miss ratio)"),
     "update_fraction": ("updates", "files written to caches per file requested"),
     "peak_occupancy": ("peak", "the most files in any one cache"),
+}
+_SIZED_COSTS = {
+    "update_fraction": ("updates", "data written to caches over data requested"),
+    "peak_occupancy": ("peak", "the most data in any one cache"),
 }
 
 
@@ -23,7 +29,12 @@ def compare(
     scenario: options.ScenarioFile = None,
     policies: Annotated[
         list[str] | None,
-        typer.Option("--policies", "--policy", metavar="NAMES", help="Only these, as in lru,fifo."),
+        typer.Option(
+            "--policies",
+            "--policy",
+            metavar="NAMES",
+            help="Only these, as in lru,fifo, or a chosen few with main. Default: all.",
+        ),
     ] = None,
     metric: Annotated[
         str | None, typer.Option(help="What to rank by. Default: network_load; with links, delay.")
@@ -55,21 +66,27 @@ def _print(comparison: "Comparison") -> None:
     from geocache.cli import output
 
     console, columns = output.console(), _columns(comparison)
-    needed = sum(2 + max(map(len, [title, *cells])) for title, cells in columns.items()) - 2
+    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+    widths[0] = max([widths[0], *map(len, comparison._headings.values())])
+    needed = sum(widths) + 2 * len(widths) - 2
     narrow = needed > console.width
     if narrow:
         del columns[_BEHIND]
     console.width = min(console.width, _WIDTH)
     say = console.print
     say(f"{comparison.metric} on {comparison.title}\n", style="bold")
-    rows = zip(*columns.values(), strict=True)
+    rows = list(zip(*columns.values(), strict=True))
+    for place, heading in comparison._headings.items():
+        blank = ("",) * len(columns)
+        rows[place:place] = [*[blank] * bool(place), (heading, *blank[1:])]
     output.print_table(list(columns), rows, tight=True, text=["caveats"])
     paired = f"a terminal of {needed} columns also shows differences" if narrow else _PAIRED
     say(f"\n± is the 95% interval; {paired}.")
     for note in comparison._bound_notes:
         say(note)
     if costs := comparison._costs:
-        say("; ".join(": ".join(_COSTS[cost]) for cost in costs) + ".")
+        meanings = _COSTS | (_SIZED_COSTS if comparison._sized else {})
+        say("; ".join(": ".join(meanings[cost]) for cost in costs) + ".")
     if letters := comparison._letters.items():
         say(
             Columns([f"{letter} {caveat}" for caveat, letter in letters], (0, 3), column_first=True)
@@ -87,10 +104,12 @@ def _columns(comparison: "Comparison") -> dict[str, list[str]]:
 
     ranking = comparison.ranking
     behind = list(map(_with_margin, ranking.difference, ranking.difference_high))
+    for best in (0, *comparison._headings):
+        behind[best] = ""
     columns = {
         "   policy": [f"{row.rank:>2} {row.policy}" for row in ranking.itertuples()],
         "simulated": list(map(_with_margin, ranking["mean"], ranking.ci95_high)),
-        _BEHIND: ["", *behind[1:]],
+        _BEHIND: behind,
     }
     for title, name in (("theory", "theory"), ("bound", "bound"), ("estimate", "bound_estimate")):
         if ranking[name].notna().any():
@@ -104,6 +123,8 @@ def _rounded(value: float) -> str:
     """To three digits, and no finer than a thousandth."""
     from geocache.outputs.files import figure
 
+    if value >= 1e5:
+        return f"{value:.3g}".replace("e+0", "e").replace("e+", "e")
     return "<0.001" if 0 < value < 1e-3 else figure(round(float(f"{value:.3g}"), 3))
 
 

@@ -23,6 +23,7 @@ def caveats_of(
     applies = {
         "knows the popularity": policy.knows_popularity and world.trace is None,
         "is planned from the whole trace": policy.knows_popularity and world.trace is not None,
+        "knows the future": policy.knows_future and not policy.knows_popularity,
         "is filled for free at the start": _starts_filled(policy),
         "pays nothing for its updates": simulated["update_fraction"].mean > 0 and not charged,
         "meets capacity only on average": policy.average_capacity,

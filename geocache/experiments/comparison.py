@@ -4,7 +4,7 @@ import itertools
 import math
 import string
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -25,7 +25,15 @@ from geocache.policies.preparation import prepare_world, require_feasible, retim
 from geocache.scenario.scenario import Scenario
 
 _COSTS = ("update_fraction", "peak_occupancy")
+_MISS_RATIOS = ("miss_probability", "macro_fraction")
 _BETWEEN_CAVEATS = "; "
+_CLAIRVOYANT = "These know the future"
+
+MAIN_POLICIES = (
+    *("map-aware-coded", "map-aware", "probabilistic", "most-popular", "sttl"),
+    *("lru", "q-lru", "lfu", "s3-fifo", "coded-lru"),
+)
+"""What the name "main" stands for: one policy or two of each approach."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +46,8 @@ class Comparison:
     ranking: pd.DataFrame
     """A row for each policy. `difference` is from the best, paired by replication.
 
+    Policies with `knows_future` come last, with ranks and differences among themselves.
+
     `bound` is proven, and on `metric`. Where it is not proven it is `bound_estimate`, and
     `bound_doubt` says why. `caveat` lists every caveat, with semicolons between them.
     """
@@ -47,6 +57,7 @@ class Comparison:
     """The policies that do not apply, each with the reason."""
 
     warnings: list[str]
+    _sized: bool = field(default=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         ranking = self.ranking.to_dict("records")
@@ -62,9 +73,15 @@ class Comparison:
 
     @property
     def _costs(self) -> list[str]:
-        """Those that tell the policies apart."""
+        """Those that tell the policies apart, and with sizes the request and byte miss ratios."""
         differ = [c for c in _COSTS if self.ranking[c].dropna().map("{:.3g}".format).nunique() > 1]
-        return [cost for cost in differ if cost != self.metric]
+        return [cost for cost in (*_MISS_RATIOS * self._sized, *differ) if cost != self.metric]
+
+    @property
+    def _headings(self) -> dict[int, str]:
+        """For the row at which the policies that know the future begin."""
+        rows = self.ranking.index[self.ranking.knows_future]
+        return {int(rows[0]): _CLAIRVOYANT} if len(rows) else {}
 
     @property
     def _letters(self) -> dict[str, str]:
@@ -98,7 +115,8 @@ def compare(
 ) -> Comparison:
     """Rank the named policies, or all that apply, by `metric`.
 
-    By default that is `load_per_round` under rounds, `delay` with links, and otherwise
+    Among the names, "main" stands for a chosen few, and "all" for every policy.
+    The default metric is `load_per_round` under rounds, `delay` with links, and otherwise
     `network_load`. A key of the scenario's `[policy]` table goes to each policy that has it.
     """
     world = prepare_world(scenario)
@@ -106,7 +124,7 @@ def compare(
     metric = main_metric(scenario, metric)
     if metric == "small_fraction":
         raise InputError("The ranking puts the lowest first. Rank by macro_fraction instead.")
-    names = list(dict.fromkeys(policies or registry.all_policies()))
+    names = _named(policies or list(registry.all_policies()))
     registry.require_owners(scenario.policy.options, [*names, scenario.policy.name])
     registry.resolve(registry.adapted(scenario, scenario.policy.name).policy)
     prepared, left_out, notes = {}, {}, list(world.notes)
@@ -135,7 +153,16 @@ def compare(
     replications = pd.concat(tables, ignore_index=True)
     warn(notes[len(world.notes) :])
     ranking = _ranked(rows, replications, metric)
-    return Comparison(scenario, world.description, metric, ranking, replications, left_out, notes)
+    found = ranking, replications, left_out, notes
+    return Comparison(scenario, world.description, metric, *found, world.library.sized)
+
+
+def _named(names: Sequence[str]) -> list[str]:
+    """With each set replaced by its members. A user's policy with the name of a set comes first."""
+    known = registry.all_policies()
+    sets = {"main": [name for name in MAIN_POLICIES if name in known], "all": list(known)}
+    members = ([name] if name in known else sets.get(name, [name]) for name in names)
+    return list(dict.fromkeys(itertools.chain.from_iterable(members)))
 
 
 def _on_the_same_requests(prepared: dict[str, Policy]) -> dict[str, Policy]:
@@ -179,14 +206,18 @@ def _describe(
         "bound_estimate": least if doubt else math.nan,
         "bound_doubt": doubt,
         "warning": " ".join(warnings),
+        "knows_future": policy.knows_future,
+        **{ratio: simulated[ratio].mean for ratio in _MISS_RATIOS},
     }
 
 
 def _ranked(rows: list[dict[str, Any]], replications: pd.DataFrame, metric: str) -> pd.DataFrame:
-    ranking = pd.DataFrame(rows).sort_values("mean", kind="stable", ignore_index=True)
+    ranking = pd.DataFrame(rows).sort_values(["knows_future", "mean"], ignore_index=True)
     values = replications.pivot(index="replication", columns="policy", values=metric)
-    differences = [estimate(values[name] - values[ranking.policy[0]]) for name in ranking.policy]
-    ranking.insert(0, "rank", ranking["mean"].rank(method="min", na_option="bottom").astype(int))
+    apart = ranking.groupby("knows_future")
+    pairs = zip(ranking.policy, apart.policy.transform("first"), strict=True)
+    differences = [estimate(values[name] - values[best]) for name, best in pairs]
+    ranking.insert(0, "rank", apart["mean"].rank(method="min", na_option="bottom").astype(int))
     ranking.insert(5, "difference", [each.mean for each in differences])
     ranking.insert(6, "difference_low", [each.ci95[0] for each in differences])
     ranking.insert(7, "difference_high", [each.ci95[1] for each in differences])

@@ -9,6 +9,8 @@ from scipy import stats
 from support import ROOT, scenario
 
 import geocache
+from geocache.cli.compare import _print
+from geocache.experiments.comparison import _named
 from geocache.policies import registry
 
 TOWN = scenario(
@@ -187,3 +189,49 @@ def test_a_narrow_terminal_keeps_each_policy_on_one_line(cli, monkeypatch):
     done = cli("compare", ROOT / "runs/compare.toml", "--policies", names, **quick)
     assert [line.split()[1] for line in done.out.splitlines()[4:7]] == names.split(",")
     assert "also shows differences" in done.out
+
+
+def on_a_trace(tmp_path, **keys):
+    rows = "".join(
+        f"{t},{t * t % 23 + t // 100},{(t * t % 23 + t // 100) % 5 + 1}\n" for t in range(900)
+    )
+    (tmp_path / "t.csv").write_text(f"time,item,size\n{rows}")
+    demand = {"process": "trace", "file": tmp_path / "t.csv"}
+    run = {"replications": 2, "step": 900}
+    return scenario(scenario(TOWN, policy={}, library={}, run=run, demand=demand), **keys)
+
+
+def test_policies_that_know_the_future_are_ranked_apart(tmp_path, capsys):
+    study = on_a_trace(tmp_path)
+    found = geocache.compare(study, ["map-aware", "lru", "most-popular", "fifo"])
+    ranking = found.ranking
+    assert set(ranking.policy[:2]) == {"lru", "fifo"}
+    assert [row["knows_future"] for row in found.to_dict()["ranking"]] == [False, False, True, True]
+    assert (ranking["rank"][[0, 2]] == 1).all()
+    assert ranking.difference[3] == pytest.approx(ranking["mean"][3] - ranking["mean"][2])
+    _print(found)
+    table = capsys.readouterr().out
+    assert table.index(" lru") < table.index("know the future") < table.index(" map-aware")
+    replanned = geocache.compare(
+        scenario(study, policy={"name": "coded", "replan": 100}), ["coded"]
+    )
+    row = replanned.ranking.iloc[0]
+    assert not row.knows_future
+    assert row[["theory", "bound", "bound_estimate"]].isna().all()
+    assert row.caveat == f"{FREE}; shares its counts among all stations"
+
+
+def test_with_sizes_both_miss_ratios_show(tmp_path, capsys):
+    found = geocache.compare(on_a_trace(tmp_path, stations__capacity="9 B"), ["most-popular"])
+    row = found.ranking.iloc[0]
+    assert row.miss_probability != row.macro_fraction == pytest.approx(row["mean"])
+    _print(found)
+    table = capsys.readouterr().out
+    assert f"{row.miss_probability:.3g}" in table
+    assert "byte miss ratio" in table
+
+
+def test_a_named_set_of_policies():
+    assert _named(["fifo", "main", "lru"])[:2] == ["fifo", "map-aware-coded"]
+    assert _named(["main", "lru"]).count("lru") == 1
+    assert set(_named(["main"])) < set(_named(["all"])) == set(registry.all_policies())

@@ -7,12 +7,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.markers import CARETRIGHT
 
+from geocache.arrays import Ints
 from geocache.experiments.comparison import Comparison
 from geocache.outputs import style
 
 _LABELS = style.LABELS | {
     "update_fraction": "Files written per request",
     "peak_occupancy": "Peak files in a cache",
+}
+_SIZED_LABELS = {
+    "miss_probability": "Request miss ratio",
+    "macro_fraction": "Byte miss ratio",
+    "update_fraction": "Data written / asked",
+    "peak_occupancy": "Peak data in a cache",
 }
 _ROW_INCHES, _LINE_INCHES, _LETTERS_PER_INCH = 0.3, 0.19, 13
 
@@ -26,7 +33,7 @@ def plot_comparison(comparison: Comparison) -> Figure:
         for note in notes + comparison._bound_notes
         for line in textwrap.wrap(note, int(width * _LETTERS_PER_INCH))
     ]
-    heights = 2 + _ROW_INCHES * len(ranking), _LINE_INCHES * (len(lines) + 0.5)
+    heights = 2 + _ROW_INCHES * (_places(comparison)[-1] + 1), _LINE_INCHES * (len(lines) + 0.5)
     figure = Figure(figsize=(width, sum(heights)), layout="constrained")
     charts, foot = figure.subfigures(2, 1, height_ratios=heights, squeeze=False)[:, 0]
     widths = [3, *[1] * len(costs)]
@@ -35,22 +42,27 @@ def plot_comparison(comparison: Comparison) -> Figure:
     )[0]
     _draw_ranking(main, comparison)
     for axes, cost in zip(others, costs, strict=True):
-        bars = axes.barh(ranking.index, ranking[cost], 0.6, color=style.SKY)
+        bars = axes.barh(_places(comparison), ranking[cost], 0.6, color=style.SKY)
         axes.bar_label(
             bars, fmt=lambda value: f"{float(f'{value:.3g}'):g}", padding=3, fontsize="small"
         )
         axes.margins(x=0.35)
         axes.tick_params(left=False)
-        style.finish(axes, _LABELS[cost], "")
+        style.finish(axes, (_SIZED_LABELS if comparison._sized else _LABELS)[cost], "")
     charts.legend(loc="outside lower center", ncols=4, frameon=False)
     foot.text(0.02, 1, "\n".join(lines), va="top", linespacing=1.3, parse_math=False)
     figure.suptitle(f"Policies on {comparison.title}", parse_math=False)
     return figure
 
 
+def _places(comparison: Comparison) -> Ints:
+    """Each policy's row, with one left free for the heading of those that know the future."""
+    return np.arange(len(comparison.ranking)) + comparison.ranking.knows_future.to_numpy()
+
+
 def _draw_ranking(axes: Axes, comparison: Comparison) -> None:
     ranking = comparison.ranking
-    finite, places = ranking.replace(np.inf, np.nan), ranking.index
+    finite, places = ranking.replace(np.inf, np.nan), _places(comparison)
     errors = np.abs([finite["mean"] - finite.ci95_low, finite.ci95_high - finite["mean"]])
     label = "simulated, 95% interval"
     axes.errorbar(finite["mean"], places, xerr=errors, fmt="o", color=style.BLUE, label=label)
@@ -72,5 +84,11 @@ def _draw_ranking(axes: Axes, comparison: Comparison) -> None:
         for name, marks in zip(ranking.policy, comparison._marks, strict=True)
     ]
     axes.set_yticks(places, names, parse_math=False)
-    axes.set_ylim(len(ranking) - 0.4, -0.6)
+    for place, heading in comparison._headings.items():
+        if place:
+            axes.axhline(place - 0.45, color=style.GREY, lw=0.8)
+        axes.text(
+            0.01, place, heading, va="center", weight="bold", transform=axes.get_yaxis_transform()
+        )
+    axes.set_ylim(places[-1] + 0.6, -0.6)
     style.finish(axes, _LABELS.get(comparison.metric, comparison.metric), "")
