@@ -31,7 +31,7 @@ _CLAIRVOYANT = "These know the future"
 
 MAIN_POLICIES = (
     *("map-aware-coded", "map-aware", "probabilistic", "most-popular", "sttl"),
-    *("lru", "q-lru", "lfu", "s3-fifo", "coded-lru"),
+    *("lru", "q-lru", "s3-fifo", "coded-lru"),
 )
 """What the name "main" stands for: one policy or two of each approach."""
 
