@@ -58,7 +58,9 @@ def compare(name: str, separator: str, lines: list[str], path: Path) -> Iterator
     yield Finding(f"{name}, over pandas", times[1] / parsing, f"{parsing:.2f} s", at_most=3)
     if len(separator) == 1:
         options = csv.ReadOptions(use_threads=False, autogenerate_column_names=True)
-        parsing = seconds(lambda: csv.read_csv(path, options, csv.ParseOptions(delimiter=separator)))
+        parsing = seconds(
+            lambda: csv.read_csv(path, options, csv.ParseOptions(delimiter=separator))
+        )
         detail = f"{parsing:.2f} s, on one thread"
         yield Finding(f"{name}, over PyArrow", times[1] / parsing, detail, at_most=3)
 

@@ -68,7 +68,8 @@ def read_times(
     table.refuse(np.isnan(times.seconds), "time", problem)
     remarks["time"] = f", as {times.form}"
     if times.doubt:
-        notes.append(f"{table.path}: {times.doubt}")
+        placed = times.doubt.startswith(str(table.path))
+        notes.append(times.doubt if placed else f"{table.path}: {times.doubt}")
     return times.seconds
 
 

@@ -136,7 +136,7 @@ class TimeReader:
             return _UNITS[unit][0], unit, None
         for name, (size, _) in list(_UNITS.items())[:4]:
             if _EPOCH_SECONDS[0] < middle * size < _EPOCH_SECONDS[1]:
-                return size, f"{name} since 1970", None
+                return size, f"{name} since 1970", self._far_too_early(numbers, middle)
         if _WINDOWS_TICKS[0] < middle < _WINDOWS_TICKS[1]:
             return 1e-7, "Windows file times", None
         doubt, key = None, f"{self.table}.time_scale"
@@ -154,6 +154,16 @@ class TimeReader:
                 'column "time (s)".'
             )
         return 1.0, "seconds", doubt
+
+    def _far_too_early(self, counts: np.ndarray, middle: float) -> str | None:
+        """A count since 1970 that lost a digit, as on a cut line, stretches a trace by decades."""
+        if not (early := counts < middle / 5).any():
+            return None
+        row = int(early.argmax())
+        return (
+            f"{self.at(row)} has the time {counts[row]:.0f}, decades before the others. "
+            "If it is cut short or stands for no time, correct or remove the row."
+        )
 
     def _refuse_thousands(self, values: pyarrow.ChunkedArray) -> None:
         if not _is_text(values) or not compute.any(compute.match_substring(values, ",")).as_py():

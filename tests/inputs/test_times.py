@@ -92,3 +92,4 @@ def test_days_that_do_not_exist_are_not_read():
 def test_doubts():
     assert "midnight" in read(["23:59:00", "00:01:00"]).doubt
     assert "milliseconds since" in read([1.6e12, 1.7e12], time_scale=0.5).doubt
+    assert "line 3 has the time 16000," in read([1_600_000_000, 1_600_000_001, 16_000]).doubt
