@@ -4,6 +4,7 @@ from operator import methodcaller
 from typing import Any
 
 from geocache.network.agents import MacroStation, MobileUser, SmallStation
+from geocache.network.foresight import foretell
 from geocache.network.links.downlinks import start_links
 from geocache.network.measurement import Measurement
 from geocache.network.mesa_support.callers import Call
@@ -52,6 +53,8 @@ class CachingModel(NetworkState):
         self.measurement = Measurement(self, self.requests, Warmup(self, policy))
         self._history = History(self, call.step_limit)
         self.datacollector = self._history.collector
+        if self.measurement.next_look > 0:
+            foretell(self, self.requests, self.measurement, 0.0)
         self._run_until(0.0)
         self._history.check_limit()
 
@@ -77,7 +80,10 @@ class CachingModel(NetworkState):
         """Stop on the way wherever the measurement must look, and at the end of the run."""
         while self.measurement.next_look <= end:
             self._serve_until(self.measurement.next_look)
+            warming = self.warmup is None
             self.measurement.look()
+            if warming:
+                foretell(self, self.requests, self.measurement, end)
         if self.running and end >= self.measurement.end * (1 - 1e-12):
             end, self.running = self.measurement.end, False
         self._serve_until(end)

@@ -40,6 +40,15 @@ class Batch(NamedTuple):
         return Batch(*columns, offsets - offsets[0], self.stations[offsets[0] : offsets[-1]])
 
 
+NO_REQUESTS = Batch(
+    np.empty(0),
+    np.empty(0, np.int32),
+    np.empty(0, np.int32),
+    np.zeros(1, np.int64),
+    np.empty(0, np.int32),
+)
+
+
 class Outcome(NamedTuple):
     fetched: Floats
     """For each entry of `Batch.stations`, the share of the file that the station sent."""
@@ -90,6 +99,9 @@ class Deployment:
 
 
 class Caches(ABC):
+    foresight: float | None = None
+    """If they need to `foresee`: how many seconds beyond the end of a warm-up."""
+
     def __init__(self, deployment: Deployment) -> None:
         self.ledger = np.zeros((len(deployment.sites), 4))
         self.counted = np.flatnonzero(~deployment.sites.guard)
@@ -106,6 +118,9 @@ class Caches(ABC):
 
     def begin(self) -> None:  # noqa: B027
         """Called once, when the model is complete and the agents can show their caches."""
+
+    def foresee(self, future: Batch) -> None:  # noqa: B027
+        """Told the requests that come next, in place of those that were foretold before."""
 
     def advance(self, now: float) -> None:  # noqa: B027
         """Let time pass without requests."""
