@@ -14,6 +14,9 @@ BURSTY = {"demand.process": "weibull", "policy.period": 0.5}
 CASES: dict[str, dict[str, Any]] = {
     **{name: {"policy.name": name} for name in ("lru-all", "lru-lazy", "lfu", "sieve", "random")},
     **{name: {"policy.name": name} for name in ("probabilistic", "map-aware", "map-aware-coded")},
+    **{name: {"policy.name": name} for name in ("arc", "s3-fifo", "tiny-lfu", "gdsf")},
+    "lru with a timer": {"policy.ttl": 1},
+    "coded-lru": {"policy.name": "coded-lru", "library.chunks": 12},
     "coded": {"policy.name": "coded", "library.chunks": 12},
     "sttl": {"policy.name": "sttl", **BURSTY},
     "sttl, asynchronous": {"policy.name": "sttl", "policy.synchronous": False, **BURSTY},

@@ -37,20 +37,21 @@ def inline(function: Function) -> Function:
 
 
 @functools.cache
-def specialised(template: Callable[..., Any], parts: Any) -> Callable[..., Any]:
-    """A kernel from a module of plain functions, with a named tuple's fields as its globals.
+def specialised(template: Callable[..., Any], parts: Any, **flags: bool) -> Callable[..., Any]:
+    """A kernel from a module of plain functions, whose globals `parts` and `flags` replace.
 
     Numba cannot keep a kernel on disk if it is given functions as arguments or in a closure.
+    As for `inline`, nothing in the module may allocate arrays.
     """
-    scope, stamp = template.__globals__ | parts._asdict(), 0
-    for part in parts:
+    scope, stamp = template.__globals__ | parts._asdict() | flags, 0
+    for part in (*parts, flags):
         stamp = zlib.crc32(getattr(part, "__name__", repr(part)).encode(), stamp)
         stamp = _stamp(part.__module__, stamp) if callable(part) else stamp
     for name, plain in template.__globals__.items():
         if isinstance(plain, FunctionType) and plain.__globals__ is template.__globals__:
             copy = FunctionType(plain.__code__, scope)
             copy.__qualname__ = f"{name}_{stamp:08x}"
-            scope[name] = kernel(copy) if plain is template else inline(copy)
+            scope[name] = _compiled(copy, forceinline=plain is not template, _nrt=False)
     return scope[template.__name__]
 
 

@@ -25,6 +25,11 @@ def numbers():
         overlap = "lru" in name or "map" in name
         studies[name] = scenario(own, **OVERLAPPING, area__width=200) if overlap else own
         studies |= {f"{name}, {key}": scenario(own, **SETTINGS[key]) for key in MORE.get(name, ())}
+        if name in ("arc", "lfu", "random", "sieve", "coded-lru", "s3-fifo", "tiny-lfu", "gdsf"):
+            keys = {"policy__ttl": 2, "policy__store": "lazy", "library__sizes": [0.125, 0.5] * 6}
+            studies[f"{name}, sizes"] = scenario(own, **keys)
+    studies["chunks"] = scenario(studies["coded-lru, sizes"], library__chunks=4)
+    studies["growth"] = scenario(SHORT, library={"files": 60, "sizes": [0.03125] * 59 + [1]})
     found = {}
     # With no free buckets, caches use the Bloom filter and look ahead, as large ones do.
     with warnings.catch_warnings(), mock.patch.object(hash_table, "_FREE_BUCKETS", 0):

@@ -22,6 +22,7 @@ BASE = geocache.Scenario(
 )
 TIMERS, PARTITION = {"ttl", "fttl", "sttl"}, {"pccs", "wpcs"}
 ROUNDS = {"hybrid", "pure-coded", "pure-uncoded"}
+REPLACEMENT = {name for name in POLICIES if all_policies()[name].family == "Replacement"}
 OWN_LINK = {"min-delay", "cdls", *PARTITION}
 NEEDS = {name: {"links__macro_rate": 40} for name in OWN_LINK}
 NEEDS |= {name: {"demand": {"process": "rounds"}, "users": {"count": 6}} for name in ROUNDS}
@@ -58,11 +59,10 @@ SETTINGS = {
 REFUSED = {
     "unequal capacities": TIMERS | PARTITION,
     "popularity by station": TIMERS | {"map-aware", "map-aware-coded"},
-    "sizes": set(POLICIES) - TIMERS,
+    "sizes": set(POLICIES) - TIMERS - REPLACEMENT,
     "weibull": ROUNDS,
     "station streams": ROUNDS | TIMERS,
-    "shot-noise": {name for name in POLICIES if "lru" not in name}
-    - {"fifo", "random", "sieve", "cdls"},
+    "shot-noise": set(POLICIES) - REPLACEMENT - {"cdls"},
     "rounds": TIMERS | {"cdls"},
     "trace": ROUNDS,
     "small queues": OWN_LINK,

@@ -4,6 +4,7 @@ from unittest import mock
 
 import numpy as np
 import plain_policies  # noqa: F401
+import plain_replacement
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,18 +15,13 @@ from geocache.policies.placement.sampling import draw_exact, draw_independent
 from geocache.policies.replacement.structures import hash_table
 from geocache.policies.replacement.structures.bloom_filter import row_of
 
-REPLACEMENT = [
-    {"name": "lru"},
-    {"name": "q-lru", "q": 0.3},
-    {"name": "lru-all"},
-    {"name": "lru-lazy", "q": 0.6},
-    {"name": "lru-delta", "q": 0.4},
-    {"name": "fifo"},
-    {"name": "random"},
-    {"name": "sieve"},
-    {"name": "lfu", "counts": "shared"},
-    {"name": "lfu", "counts": "station"},
-]
+PRESETS = {
+    "q-lru": {"q": 0.1},
+    "lru-all": {"store": "all"},
+    "lru-lazy": {"store": "lazy", "q": 0.01},
+    "lru-delta": {"store": "delta", "q": 0.01},
+}
+pytestmark = pytest.mark.filterwarnings("ignore::geocache.GeocacheWarning")
 
 
 @st.composite
@@ -47,16 +43,31 @@ def networks(draw, sizes=(1, 8), capacity=st.integers(0, 9)):  # noqa: B008
     )
 
 
-@pytest.mark.parametrize(
-    "policy", REPLACEMENT, ids=lambda policy: "-".join(map(str, policy.values()))
-)
-@settings(max_examples=20)
+@pytest.mark.parametrize("store", ["nearest", "all", "lazy", "delta"])
+@pytest.mark.parametrize("rule", plain_replacement.RULES)
+@settings(max_examples=8)
+@given(networks(capacity=st.sampled_from([5, 2, 12, 1, 0, 25])), st.randoms(use_true_random=False))
+def test_replacement_equals_plain_python_and_fits(rule, store, network, random):
+    choose = np.random.default_rng(random.getrandbits(32)).choice
+    policy = {"name": rule, "store": store, "ttl": choose([None, 1.5])}
+    if rule == "lfu":
+        policy["counts"] = choose(["shared", "station"]).item()
+    if rule == "coded-lru":
+        network = scenario(network, library__chunks=choose([2, 3, 5]).item())
+    if choose([True, False]):
+        sizes = choose([0.25, 0.5, 1, 1.75, 3, 8], network.library.files)
+        network = scenario(network, library__sizes=sizes)
+    held_to_plain_python({key: value for key, value in policy.items() if value}, network)
+
+
+@pytest.mark.parametrize("name", PRESETS)
+@settings(max_examples=3)
 @given(networks())
-def test_replacement_equals_plain_python(policy, network):
-    held_to_plain_python(policy, network)
+def test_a_preset_is_lru_with_a_storing_rule(name, network):
+    held_to_plain_python({"name": name}, network, {"name": "lru"} | PRESETS[name])
 
 
-@pytest.mark.parametrize("name", ["lru", "random"])
+@pytest.mark.parametrize("name", ["lru", "arc"])
 @settings(max_examples=20)
 @given(networks((8, 20), st.sampled_from([1, 2, 3, 0, 25])), st.sampled_from([1, 16]))
 def test_the_bloom_filter_and_looking_ahead_change_no_outcome(name, network, rows_per_bucket):
@@ -77,16 +88,32 @@ def test_large_caches_keep_no_bits_of_evicted_files():
         assert set(np.flatnonzero(bits[:, station.index])) == rows
 
 
-def held_to_plain_python(policy, network):
-    compiled = geocache.CachingModel(scenario(network, policy=policy))
-    plain = geocache.CachingModel(
-        scenario(network, policy=policy | {"name": f"plain-{policy['name']}"})
-    )
-    assert recorded(compiled) == recorded(plain)
-    assert compiled.metrics() == pytest.approx(plain.metrics())
+def held_to_plain_python(policy, network, spelt_out=None):
+    network = scenario(network, run__warmup=0) if policy["name"] == "belady" else network
+    compiled, future = geocache.CachingModel(scenario(network, policy=policy)), []
+
+    def note(batch, outcome, points):
+        in_range = np.split(batch.stations, batch.offsets[1:-1])
+        future.extend(zip(batch.files.tolist(), map(set, in_range), strict=True))
+
+    compiled.watchers.append(note)
+    missing, fetched = recorded(compiled)
+    keys = dict(spelt_out or policy)
+    keys |= {"name": "plain-replacement", "rule": keys["name"], "chunks": network.library.chunks}
+    with mock.patch.object(plain_replacement.Plain, "future", future):
+        plain = geocache.CachingModel(scenario(network, policy=keys, library__chunks=None))
+        plain_missing, plain_fetched = recorded(plain)
+    np.testing.assert_allclose(missing + fetched, plain_missing + plain_fetched, atol=1e-12)
+    assert compiled.metrics()["peak_occupancy"] <= np.max(network.stations.capacity)
+    sizes = compiled.world.library.sizes
     for ours, theirs in zip(compiled.stations, plain.stations, strict=True):
-        assert list(ours.cache) == list(theirs.cache)
-        assert ours.occupancy == len(ours.cache) <= ours.capacity
+        held = sum(sizes[file] * share for file, share in ours.cache.items())
+        assert ours.occupancy == pytest.approx(held)
+        assert ours.occupancy <= ours.capacity
+        if "ttl" not in policy:  # the plain timers end only at a request
+            assert list(ours.cache) == list(theirs.cache)
+    if "ttl" not in policy:
+        assert compiled.metrics() == pytest.approx(plain.metrics(), nan_ok=True)
     return compiled
 
 

@@ -1,19 +1,12 @@
 """Least recently used, and its variants for overlapping cells."""
 
-from typing import Annotated
-
-from pydantic import BeforeValidator
-
 from geocache.arrays import Floats
 from geocache.compiling import inline
-from geocache.policies.interface.policy import PolicyOptions, Settling
 from geocache.policies.registry import register_policy
 from geocache.policies.replacement.base import Eviction, Replacement
+from geocache.policies.replacement.base.policy import Admission, PresetOptions, ReplacementOptions
 from geocache.policies.replacement.structures.hash_table import HashTable, refresh
-from geocache.scenario.values import number
 from geocache.theory import replacement
-
-Admission = Annotated[float, BeforeValidator(number(least=1e-9, most=1))]
 
 
 @inline
@@ -37,15 +30,12 @@ class Lru(Replacement):
             popularity, capacity, self.admitted, self.renewal_shapes(), share
         )
 
-    def settling(self) -> Settling:
-        return Settling(super().settling().seconds / self.admitted, certain=False)
-
 
 @register_policy("q-lru")
 class QLru(Lru):
     """Like lru, but a miss is stored only with probability q."""
 
-    class Options(PolicyOptions):
+    class Options(ReplacementOptions):
         q: Admission = 0.1
 
 
@@ -57,6 +47,7 @@ class LruAll(Lru):
     """
 
     store = "all"
+    Options = PresetOptions
 
 
 @register_policy("lru-lazy")
@@ -68,7 +59,7 @@ class LruLazy(Lru):
 
     store = "lazy"
 
-    class Options(PolicyOptions):
+    class Options(PresetOptions):
         q: Admission = 0.01
 
 

@@ -10,10 +10,18 @@ from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
 from geocache.policies.interface import caches
 from geocache.policies.interface.caches import Batch, Caches, Deployment, Outcome, Usage
-from geocache.policies.interface.policy import NoTheoryError, Plan, Prediction, Settling
+from geocache.policies.interface.policy import (
+    NoTheoryError,
+    Plan,
+    PolicyOptions,
+    Prediction,
+    Settling,
+)
 from geocache.policies.interface.stores import Stores
 from geocache.policies.registry import register_policy
+from geocache.policies.replacement.base.caches import ReplacementCaches
 from geocache.policies.replacement.base.policy import CHE, Replacement
+from geocache.policies.replacement.lru import Lru
 from geocache.policies.replacement.structures import hash_table
 from geocache.policies.replacement.structures.hash_table import HashTable
 from geocache.policies.replacement.structures.recency_list import NONE
@@ -27,7 +35,9 @@ class LruPooled(Replacement):
     A yardstick, not a design: as in the paper, it serves users who are out of range too.
     """
 
-    supports = frozenset({"fractional capacity", "new files"})
+    eviction = Lru.eviction
+    Options = PolicyOptions
+    supports = Replacement.supports | {"fractional capacity"}
     takes_head_start = False
 
     @property
@@ -42,12 +52,13 @@ class LruPooled(Replacement):
             pool = float(weights @ counts @ self.world.capacities)
         except NoTheoryError:  # every station is equally likely to be in range
             pool = self.world.coverage.mean * self.world.capacities[self.world.kinds].mean()
-        return min(round(pool, 9), self.world.most_files)
+        return min(round(pool, 9), self.library_size)
 
     def start(self, deployment: Deployment) -> Caches:
-        return _Pool(deployment, self.pool, self.world.coverage.mean)
+        return _Pool(self, deployment)
 
     def predict(self) -> Prediction:
+        self.require_plain_files()
         popularity, shapes = self.library.popularity, self.renewal_shapes()
         if shapes is not None and self.scenario.demand.streams == "station":
             raise NoTheoryError("The stations' streams together are not a renewal process.")
@@ -61,32 +72,42 @@ class LruPooled(Replacement):
         return Plan({"pool_capacity": self.pool})
 
     def settling(self) -> Settling:
-        return Settling(2 * self.pool / self.world.rate, certain=False)
+        return Settling(2 * self._files / self.world.rate, certain=False)
 
     def memory(self) -> dict[str, float]:
-        return {"stations.capacity": 40 * self.pool}
+        return {"stations.capacity": 60 * self._files}
+
+    @property
+    def _files(self) -> float:
+        return self.pool / self.world.mean_size
 
 
-class _Pool(Caches):
+class _Pool(ReplacementCaches):
     """The ledger's only row is the pool; a station's occupancy is its share of that."""
 
-    def __init__(self, deployment: Deployment, capacity: float, sharers: float) -> None:
-        super().__init__(deployment)
-        self.ledger, self.counted = np.zeros((1, 4)), np.zeros(min(len(self.counted), 1), int)
-        self._table = hash_table.empty_table(np.array([math.ceil(capacity)]))
-        self._last_share = capacity % 1 or 1.0
-        self._sharers = sharers or 1.0
+    def __init__(self, policy: LruPooled, deployment: Deployment) -> None:
+        capacity = policy.pool if policy.library.sized else math.ceil(policy.pool)
+        super().__init__(policy, deployment, np.array([capacity], float))
+        self.counted = np.zeros(min(len(self.counted), 1), int)
+        self._last_share, self._sharers = policy.pool % 1 or 1.0, policy.world.coverage.mean or 1.0
 
     def serve(self, batch: Batch) -> Outcome:
-        outcome, chances = caches.all_missed(batch), self.rng.random(len(batch.times))
-        _serve(self._table, self.ledger, batch, outcome, self._last_share, chances)
+        outcome, count = caches.all_missed(batch), len(batch.times)
+        if len(self.table.sizes):
+            alone = batch._replace(offsets=np.arange(count + 1), stations=np.zeros(count, np.int32))
+            outcome.missing[:] = super().serve(alone).missing
+        else:
+            chances = self.rng.random(count)
+            _serve(self.table, self.ledger, batch, outcome, self._last_share, chances)
+        covered = batch.offsets[:-1] < batch.offsets[1:]
+        outcome.fetched[batch.offsets[:-1][covered & (outcome.missing == 0)]] = 1.0
         return outcome
 
     def stores(self, batch: Batch, outcome: Outcome, misses: Ints) -> Stores:
         return Stores(misses, np.zeros_like(misses), np.zeros(len(misses)))
 
     def contents(self, station: int) -> Mapping[int, float]:
-        return dict.fromkeys(hash_table.oldest_first(self._table, 0), 1.0)
+        return super().contents(0)
 
     def occupancy(self, station: int) -> float:
         return float(self.ledger[0, caches.HELD]) / self._sharers
@@ -119,6 +140,4 @@ def _serve(
             ledger[0, caches.WRITTEN] += 1
         else:
             outcome.missing[request] = 0.0
-            if batch.offsets[request] < batch.offsets[request + 1]:
-                outcome.fetched[batch.offsets[request]] = 1.0
         hash_table.refresh(table, 0, slot)

@@ -23,15 +23,23 @@ def _victim(table: HashTable, hands: Ints, station: int, chance: float) -> int:
     while table.notes[slot, VISITED]:
         table.notes[slot, VISITED] = 0
         slot = table.slots[slot, NEWER]
-    hands[station] = NONE if slot == table.newest[station] else table.slots[slot, NEWER]
+    hands[station] = slot
+    _leave(table, hands, station, slot)
     return slot
+
+
+@inline
+def _leave(table: HashTable, hands: Ints, station: int, slot: int) -> None:
+    table.notes[slot, VISITED] = 0
+    if hands[station] == slot:
+        hands[station] = NONE if slot == table.newest[station] else table.slots[slot, NEWER]
 
 
 @register_policy("sieve")
 class Sieve(Replacement):
     """A hand sweeps from old to new, and evicts the first file with no hit since it last passed."""
 
-    eviction = Eviction(hit=_hit, victim=_victim, notes=1)
+    eviction = Eviction(hit=_hit, victim=_victim, expired=_leave, notes=1)
 
-    def state(self, stations: int) -> Ints:
-        return np.full(stations, NONE, np.int32)
+    def state(self, table: HashTable) -> Ints:
+        return np.full(len(table.stations), NONE, np.int32)

@@ -13,18 +13,23 @@ def _nothing(table: HashTable, state: Any, station: int, subject: Any) -> bool:
 
 
 @inline
+def _unseen(table: HashTable, state: Any, station: int, batch: Any, request: int) -> None:
+    pass
+
+
+@inline
 def _oldest(table: HashTable, state: Any, station: int, chance: float) -> int:
     return oldest(table, station)
 
 
 class Eviction(NamedTuple):
-    """`@inline` functions of the table, the rule's state, a station, and one thing more.
+    """`@inline` functions of the table, the rule's state, a station, and what follows.
 
     The defaults are first in, first out.
     """
 
-    requested: Callable[..., Any] = _nothing
-    """A file, once for each request: at the station that serves it, or else at the nearest."""
+    requested: Callable[..., Any] = _unseen
+    """A batch and a request in it: at the station that serves, or else at the nearest."""
     hit: Callable[..., Any] = _nothing
     """A slot that the station refreshes."""
     admits: Callable[..., bool] = _nothing
@@ -33,7 +38,14 @@ class Eviction(NamedTuple):
     """A uniform number, if the rule `draws`. Returns the slot to evict."""
     stored: Callable[..., Any] = _nothing
     """A slot that has just been filled."""
+    expired: Callable[..., Any] = _nothing
+    """A slot whose timer has ended, before it is freed."""
     notes: int = 0
     """The columns of `HashTable.notes` that it needs."""
-    heap: bool = False
+    ranked: bool = False
+    """Whether it keeps its slots in the `heap`."""
     draws: bool = False
+    ghosts: bool = False
+    """Whether it remembers evicted files in slots of their own."""
+    coded: bool = False
+    """Whether a victim loses one chunk at a time. Only `hit` and `victim` are then called."""

@@ -1,83 +1,205 @@
 """Which stations act on a request. `specialised` compiles this once for each eviction rule."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from geocache.arrays import Floats
 from geocache.policies.interface.caches import WRITTEN, Batch, Outcome, book
 from geocache.policies.replacement.base.eviction import Eviction
-from geocache.policies.replacement.structures import hash_table
-from geocache.policies.replacement.structures.hash_table import SLOTS, HashTable
+from geocache.policies.replacement.structures import hash_table, heap, timers
+from geocache.policies.replacement.structures.hash_table import FILE, HashTable, size_of
 from geocache.policies.replacement.structures.prefetching import look_ahead
 from geocache.policies.replacement.structures.recency_list import NONE
+from geocache.policies.replacement.structures.timers import Timers
 
 STORES = ("nearest", "all", "lazy", "delta")
 NEAREST, ALL, LAZY, DELTA = range(4)
-requested, hit, admits, victim, stored = Eviction()[:5]
+CHUNKS = 0
+"""The column of `HashTable.notes` in which a `coded` rule counts a file's chunks."""
+
+requested, hit, admits, victim, stored, expired, _, ranked, draws, ghosts, coded = Eviction()
+simple = False
+"""Whether all files have size 1 and no timer, so that the work for those can be left out."""
+
+
+class Network(NamedTuple):
+    table: HashTable
+    state: Any
+    timers: Timers
+    ledger: Floats
+    store: int
+    q: float
+    chunks: int
+    grows: bool
+    """Whether a station may need more slots than it has."""
 
 
 def serve(
-    table: HashTable,
-    state: Any,
-    ledger: Floats,
-    batch: Batch,
-    outcome: Outcome,
-    store: int,
-    q: float,
-    chances: Floats,
-) -> None:
-    """`chances` has a number for each request, or under ALL and DELTA for each station in range."""
-    for request, file in enumerate(batch.files):
-        look_ahead(table.bloom, table, batch, request)
+    network: Network, batch: Batch, outcome: Outcome, chances: Floats, start: int, until: float
+) -> int:
+    """Serve from request `start` on, and return where to go on: early if slots have run out.
+
+    `chances` has a number for each request, or under ALL and DELTA for each station in range.
+    """
+    table, each, crowded = network.table, network.store in (ALL, DELTA), False
+    for request in range(start, len(batch.files)):
+        file, now = batch.files[request], batch.times[request]
         first, end = batch.offsets[request], batch.offsets[request + 1]
-        nearest, slot = end, NONE
-        for entry in range(first, end):
-            slot = hash_table.find(table, batch.stations[entry], file)
-            if slot != NONE:
-                nearest = entry
-                break
-            if nearest == end and table.stations[batch.stations[entry], SLOTS]:
-                nearest = entry
-        if nearest == end:
+        _expire(network, now)
+        look_ahead(table.bloom, table, batch, request)
+        if coded:
+            nearest = _collect(network, batch, outcome, request)
+        else:
+            nearest = _fetch(network, batch, outcome, request)
+        if nearest == NONE:
             continue
-        requested(table, state, batch.stations[nearest], file)
-        if slot != NONE:
-            outcome.fetched[nearest], outcome.missing[request] = 1.0, 0.0
-            _refresh(table, state, batch, request, nearest, slot, store)
-            continue
-        each = store in (ALL, DELTA)
         for entry in range(nearest, end if each else nearest + 1):
             chance = chances[entry if each else request] if len(chances) else 0.0
-            if chance < q:
-                station, chance = batch.stations[entry], chance / q
-                if store == LAZY:
+            if chance < network.q:
+                station, chance = batch.stations[entry], chance / network.q
+                if network.store == LAZY:
                     chance *= end - first
                     station, chance = batch.stations[first + int(chance)], chance % 1
-                _store(table, state, ledger, station, file, batch.times[request], chance)
+                if coded:
+                    _add_chunk(network, station, file, now)
+                else:
+                    _store(network, station, file, now, chance)
+                if (ghosts or not simple) and network.grows:
+                    crowded |= hash_table.is_full(table, station)
+        if crowded:
+            return request + 1
+    _expire(network, until)
+    return len(batch.files)
 
 
-def _refresh(
-    table: HashTable, state: Any, batch: Batch, request: int, entry: int, slot: int, store: int
-) -> None:
-    """The nearest holder alone; every holder; or, under LAZY and DELTA, only a sole holder."""
-    for other in range(entry + 1, entry if store == NEAREST else batch.offsets[request + 1]):
-        copy = hash_table.find(table, batch.stations[other], batch.files[request])
+def _fetch(network: Network, batch: Batch, outcome: Outcome, request: int) -> int:
+    """Serve from the nearest holder. On a miss, return the nearest entry that the file fits."""
+    table, file, end = network.table, batch.files[request], batch.offsets[request + 1]
+    nearest = slot = NONE
+    for entry in range(batch.offsets[request], end):
+        slot = hash_table.find(table, batch.stations[entry], file)
+        if slot != NONE:
+            nearest = entry
+            break
+        if nearest == NONE and table.capacities[batch.stations[entry]] >= _size(table, file):
+            nearest = entry
+    if nearest != NONE:
+        requested(table, network.state, batch.stations[nearest], batch, request)
+    if slot == NONE:
+        return nearest
+    outcome.fetched[nearest], outcome.missing[request] = 1.0, 0.0
+    for entry in range(nearest + 1, nearest if network.store == NEAREST else end):
+        copy = hash_table.find(table, batch.stations[entry], file)
         if copy != NONE:
-            if store != ALL:
-                return
-            hit(table, state, batch.stations[other], copy)
-    hit(table, state, batch.stations[entry], slot)
+            if network.store != ALL:
+                return NONE  # under LAZY and DELTA only a sole holder refreshes
+            _refresh(network, batch.stations[entry], copy, batch.times[request])
+    _refresh(network, batch.stations[nearest], slot, batch.times[request])
+    return NONE
 
 
-def _store(
-    table: HashTable, state: Any, ledger: Floats, station: int, file: int, now: float, chance: float
-) -> None:
-    if not table.stations[station, SLOTS] or not admits(table, state, station, file):
+def _store(network: Network, station: int, file: int, now: float, chance: float) -> None:
+    table, state = network.table, network.state
+    size, before, slot = _size(table, file), table.free[station], NONE
+    if size > table.capacities[station] or not admits(table, state, station, file):
         return
-    if hash_table.is_full(table, station):
+    if simple and not ghosts and not before:  # one file makes way for another
         slot = victim(table, state, station, chance)
         hash_table.replace(table, station, slot, file)
-    else:
+        network.ledger[station, WRITTEN] += 1
+        stored(table, state, station, slot)
+        return
+    while not (simple and not ghosts) and table.free[station] < size:
+        if slot != NONE:
+            _release(table, station, slot)
+        slot = victim(table, state, station, chance)
+        table.free[station] += size_of(table, table.slots[slot, FILE])
+        timers.cancel(network.timers, slot)
+        if table.slots[slot, FILE] < 0:
+            slot = NONE  # a ghost keeps its slot
+        if draws:
+            chance = (chance * 9973 + 0.6180339887498949) % 1  # its later digits are still unused
+    if slot == NONE:
         slot = hash_table.append(table, station, file)
-        book(ledger, station, 1.0, now)
-    ledger[station, WRITTEN] += 1
+    else:
+        hash_table.replace(table, station, slot, file)
+    _written(network, station, size, before, now)
+    timers.start(network.timers, station, slot, now)
     stored(table, state, station, slot)
+
+
+def _collect(network: Network, batch: Batch, outcome: Outcome, request: int) -> int:
+    """`_fetch` for chunks. A holder counts as sole if the user would fall short without it."""
+    table, file, chunks = network.table, batch.files[request], network.chunks
+    nearest, total, needed = NONE, 0, chunks
+    for entry in range(batch.offsets[request], batch.offsets[request + 1]):
+        slot = hash_table.find(table, batch.stations[entry], file)
+        total += 0 if slot == NONE else int(table.notes[slot, CHUNKS])
+        if nearest == NONE and table.capacities[batch.stations[entry]] >= _size(table, file):
+            nearest = entry
+    for entry in range(batch.offsets[request], batch.offsets[request + 1] if total else 0):
+        slot = hash_table.find(table, batch.stations[entry], file)
+        if slot != NONE:
+            held = int(table.notes[slot, CHUNKS])
+            sent = min(held, needed)
+            outcome.fetched[entry], needed = sent / chunks, needed - sent
+            useful = sent > 0 if network.store == NEAREST else total - held < chunks
+            if useful or network.store == ALL:
+                _refresh(network, batch.stations[entry], slot, batch.times[request])
+    outcome.missing[request] = needed / chunks
+    return nearest if needed else NONE
+
+
+def _add_chunk(network: Network, station: int, file: int, now: float) -> None:
+    table = network.table
+    size, before = _size(table, file), table.free[station]
+    slot = hash_table.find(table, station, file)
+    if size * (1 if slot == NONE else table.notes[slot, CHUNKS] + 1) > table.capacities[station]:
+        return
+    while table.free[station] < size:
+        loser = victim(table, network.state, station, 0.0)
+        table.free[station] += size_of(table, table.slots[loser, FILE])
+        table.notes[loser, CHUNKS] -= 1
+        if not table.notes[loser, CHUNKS]:
+            timers.cancel(network.timers, loser)
+            _release(table, station, loser)
+    if slot == NONE:
+        slot = hash_table.append(table, station, file)
+        table.notes[slot, CHUNKS] = 0
+        timers.start(network.timers, station, slot, now)
+    table.notes[slot, CHUNKS] += 1
+    _written(network, station, size, before, now)
+
+
+def _size(table: HashTable, file: int) -> float:
+    return 1.0 if simple else size_of(table, file)
+
+
+def _refresh(network: Network, station: int, slot: int, now: float) -> None:
+    hit(network.table, network.state, station, slot)
+    if not simple:
+        timers.cancel(network.timers, slot)
+        timers.start(network.timers, station, slot, now)
+
+
+def _written(network: Network, station: int, size: float, free_before: float, now: float) -> None:
+    network.table.free[station] -= size
+    network.ledger[station, WRITTEN] += size
+    if network.table.free[station] != free_before:
+        book(network.ledger, station, free_before - network.table.free[station], now)
+
+
+def _expire(network: Network, now: float) -> None:
+    table = network.table
+    while not simple and timers.any_due(network.timers, now):
+        station, slot, deadline = timers.pop(network.timers)
+        size = size_of(table, table.slots[slot, FILE]) * (table.notes[slot, CHUNKS] if coded else 1)
+        table.free[station] += size
+        book(network.ledger, station, -size, deadline)
+        expired(table, network.state, station, slot)
+        _release(table, station, slot)
+
+
+def _release(table: HashTable, station: int, slot: int) -> None:
+    moved = hash_table.remove(table, station, slot)
+    if ranked and moved != slot:
+        heap.rank(table, station, moved, table.priorities[moved, 0], table.priorities[moved, 1])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geocache.arrays import Floats, Ints, offsets_of
-from geocache.compiling import inline, scrambled
+from geocache.compiling import inline, kernel, scrambled
 from geocache.errors import InputError
 from geocache.policies.replacement.structures import bloom_filter, recency_list
 from geocache.policies.replacement.structures.bloom_filter import BloomFilter, row_of
@@ -42,6 +42,10 @@ class HashTable(NamedTuple):
     notes: Ints
     """By slot, for the eviction rule's own use."""
     priorities: Floats
+    sizes: Floats
+    """Of each file or its chunks; one value if all are alike; none if all are 1."""
+    capacities: Floats
+    free: Floats
 
 
 def empty_table(counts: Ints, notes: int = 0, heap: bool = False) -> HashTable:
@@ -70,7 +74,30 @@ def empty_table(counts: Ints, notes: int = 0, heap: bool = False) -> HashTable:
         np.zeros(slots[-1], np.int32),
         np.zeros((slots[-1], notes), np.int32),
         np.zeros((slots[-1], 2 * heap)),
+        np.empty(0),
+        counts.astype(float),
+        counts.astype(float),
     )
+
+
+def enlarged(table: HashTable) -> HashTable:
+    """If a station has no free slot: with twice the slots wherever over half are in use."""
+    counts, used = table.stations[:, SLOTS].astype(np.int64), table.stations[:, SIZE]
+    if not ((used == counts) & (counts > 0)).any():
+        return table
+    larger = empty_table(counts << (2 * used > counts))
+    larger.stations[:, SIZE] = used
+    by_slot = ("slots", "places", "notes", "priorities")
+    larger = table._replace(
+        **{name: getattr(larger, name) for name in ("stations", "buckets", "bloom", "members")},
+        **{name: padded(getattr(table, name), len(larger.slots)) for name in by_slot},
+    )
+    _rehash(larger, table.stations, table.members)
+    return larger
+
+
+def padded(array: np.ndarray, rows: int) -> np.ndarray:
+    return np.concatenate([array, np.zeros((rows - len(array), *array.shape[1:]), array.dtype)])
 
 
 def oldest_first(table: HashTable, station: int) -> dict[int, int]:
@@ -78,8 +105,17 @@ def oldest_first(table: HashTable, station: int) -> dict[int, int]:
     slots, slot = {}, table.newest[station]
     for _ in range(table.stations[station, SIZE]):
         slot = table.slots[slot, NEWER]
-        slots[int(table.slots[slot, FILE])] = slot
+        if table.slots[slot, FILE] >= 0:
+            slots[int(table.slots[slot, FILE])] = slot
     return slots
+
+
+@inline
+def size_of(table: HashTable, file: int) -> float:
+    """A ghost has the size of its file."""
+    if not len(table.sizes):
+        return 1.0
+    return table.sizes[min(max(file, ~file), len(table.sizes) - 1)]
 
 
 @inline
@@ -129,6 +165,18 @@ def replace(table: HashTable, station: int, slot: int, file: int) -> None:
 
 
 @inline
+def remove(table: HashTable, station: int, slot: int) -> int:
+    """Free a slot. The station's last member takes its place, and is returned."""
+    recency_list.remove(table.slots, table.newest, station, slot)
+    _unchain(table, station, slot)
+    table.stations[station, SIZE] -= 1
+    last = table.members[table.stations[station, FIRST] + table.stations[station, SIZE]]
+    put(table, station, table.places[slot], last)
+    put(table, station, table.stations[station, SIZE], slot)
+    return last
+
+
+@inline
 def push(table: HashTable, station: int, file: int) -> None:
     """Store a file as the newest, in place of the oldest if no slot is free."""
     if not is_full(table, station):
@@ -145,6 +193,19 @@ def put(table: HashTable, station: int, place: int, slot: int) -> None:
 @inline
 def bucket_of(table: HashTable, station: int, file: int) -> int:
     return table.stations[station, BUCKETS] + (scrambled(file) >> table.stations[station, SHIFT])
+
+
+@kernel
+def _rehash(table: HashTable, old_stations: Ints, old_members: Ints) -> None:
+    """Each station keeps its slots, and gets its share of the new ones."""
+    unowned = len(old_members)
+    for station, old in enumerate(old_stations):
+        for place in range(table.stations[station, SLOTS]):
+            slot = old_members[old[FIRST] + place] if place < old[SLOTS] else unowned
+            unowned += place >= old[SLOTS]
+            put(table, station, place, slot)
+            if place < old[SIZE]:
+                _chain(table, station, slot, table.slots[slot, FILE])
 
 
 @inline
