@@ -51,7 +51,8 @@ def specialised(template: Callable[..., Any], parts: Any, **flags: bool) -> Call
         if isinstance(plain, FunctionType) and plain.__globals__ is template.__globals__:
             copy = FunctionType(plain.__code__, scope)
             copy.__qualname__ = f"{name}_{stamp:08x}"
-            scope[name] = _compiled(copy, forceinline=plain is not template, _nrt=False)
+            inner = plain is not template  # its entry from Python would take long to compile
+            scope[name] = _compiled(copy, forceinline=inner, no_cpython_wrapper=inner, _nrt=False)
     return scope[template.__name__]
 
 
@@ -77,7 +78,7 @@ prefetch = (lambda array, row: None) if numba.config.DISABLE_JIT else intrinsic(
 def _compiled(function: Function, **options: Any) -> Function:
     # Numba notices edits only to a kernel's own file. The name carries those to what it imports.
     function.__qualname__ += f"_{_imports_stamp(function.__module__):08x}"
-    compile_ = functools.partial(numba.njit, error_model="numpy", **options)
+    compile_ = functools.partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         return compile_(cache=True)(function)
     except RuntimeError:  # neither the package nor the user's cache folder can be written
