@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.markers import CARETRIGHT
+from matplotlib.ticker import EngFormatter
 
 from geocache.arrays import Ints
 from geocache.experiments.comparison import Comparison
@@ -43,9 +44,8 @@ def plot_comparison(comparison: Comparison) -> Figure:
     _draw_ranking(main, comparison)
     for axes, cost in zip(others, costs, strict=True):
         bars = axes.barh(_places(comparison), ranking[cost], 0.6, color=style.SKY)
-        axes.bar_label(
-            bars, fmt=lambda value: f"{float(f'{value:.3g}'):g}", padding=3, fontsize="small"
-        )
+        axes.bar_label(bars, fmt=_short, padding=3, fontsize="small")
+        axes.xaxis.set_major_formatter(lambda value, _: _short(value))
         axes.margins(x=0.35)
         axes.tick_params(left=False)
         style.finish(axes, (_SIZED_LABELS if comparison._sized else _LABELS)[cost], "")
@@ -53,6 +53,12 @@ def plot_comparison(comparison: Comparison) -> Figure:
     foot.text(0.02, 1, "\n".join(lines), va="top", linespacing=1.3, parse_math=False)
     figure.suptitle(f"Policies on {comparison.title}", parse_math=False)
     return figure
+
+
+def _short(value: float) -> str:
+    """To three digits, with a prefix such as M for amounts of data."""
+    value = float(f"{value:.3g}")
+    return EngFormatter(sep="")(value) if 1e4 <= value < np.inf else f"{value:g}"
 
 
 def _places(comparison: Comparison) -> Ints:
