@@ -61,10 +61,11 @@ class _Delay:
 
         def scaled(hits: Floats) -> tuple[float, Floats]:
             delay, slopes = at(hits)
-            return np.log(delay), (slopes[:, groups] * moved).sum(axis=0) / delay
+            return delay / scale, (slopes[:, groups] * moved).sum(axis=0) / scale
 
         starts = (np.full(len(files), part) for part in np.linspace(0, 1, 21))
         hits = min(starts, key=lambda start: at(start)[0])
+        scale = at(hits)[0] or 1.0
         if len(files):
             options = {"ftol": 1e-12, "gtol": 1e-10, "maxiter": 200, "maxls": 60}
             limits = [(0, 1)] * len(files)

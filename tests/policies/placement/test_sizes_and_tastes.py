@@ -78,3 +78,9 @@ def test_the_bound_on_a_trace_counts_its_bytes(tmp_path):
     ranking = geocache.compare(study, ["most-popular", "map-aware"]).ranking
     assert (ranking.bound <= ranking.ci95_high).all()
     assert (ranking.bound >= ranking.ci95_low - 0.05).all()
+
+
+def test_min_delay_where_everything_fits():
+    stations = {"layout": "separate", "count": 2, "capacity": "1 TB"}
+    study = scenario(BASE, stations=stations, policy__name="min-delay", **OWN_KEYS["min-delay"])
+    assert geocache.analyze(study).theory["miss_probability"] == 0
