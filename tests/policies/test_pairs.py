@@ -58,11 +58,11 @@ SETTINGS = {
 }
 REFUSED = {
     "unequal capacities": TIMERS | PARTITION,
-    "popularity by station": TIMERS | {"map-aware", "map-aware-coded"},
-    "sizes": set(POLICIES) - TIMERS - REPLACEMENT,
+    "popularity by station": TIMERS,
+    "sizes": ROUNDS | PARTITION | {"cdls"},
     "weibull": ROUNDS,
     "station streams": ROUNDS | TIMERS,
-    "shot-noise": set(POLICIES) - REPLACEMENT - {"cdls"},
+    "shot-noise": set(POLICIES) - REPLACEMENT - TIMERS - {"cdls", "oga"},
     "rounds": TIMERS | {"cdls"},
     "trace": ROUNDS,
     "small queues": OWN_LINK,
