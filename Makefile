@@ -4,8 +4,9 @@ PIP_FLAGS ?=
 EXTRAS ?=
 POLICIES ?= main
 BIN := $(VENV)/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
-.PHONY: run test lint bench view
+.PHONY: run test test-slow lint bench view
 
 run: $(VENV)/.has-compiled
 	@$(BIN)/geocache compare runs/compare.toml --policies $(POLICIES)
@@ -14,7 +15,10 @@ view: $(VENV)/.has-viz
 	@$(BIN)/geocache view
 
 test: $(VENV)/.has-test $(EXTRAS:%=$(VENV)/.has-%)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.has-test $(EXTRAS:%=$(VENV)/.has-%)
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.has-lint $(EXTRAS:%=$(VENV)/.has-%)
 	$(BIN)/ruff check .

@@ -27,7 +27,7 @@ def measure() -> Iterator[Finding]:
         print("Skipped map planning: the third-party maps are not in ../shared.")
         return
     ours, detail = plan(MAPS / "melbourne.csv", 100, 2000, 2)
-    problem = prepare(on(MAPS / "melbourne.csv", 100, 2000)).first.problem
+    problem = prepare(on(MAPS / "melbourne.csv", 100, 2000)).inputs.problem
     top = problem._replace(popularity=problem.popularity[:150])
     theirs, exact = timed(lambda: fractional.on_highs(top), 1)
     detail = f"{ours:.2f} s ({detail}) against {theirs:.1f} s for the top 150 files"

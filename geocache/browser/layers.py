@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter
 from geocache.arrays import Floats
 from geocache.browser.live import PLACE_CELLS, LiveModel
 from geocache.browser.scene import packed
-from geocache.policies.placement.base import Placement
+from geocache.policies.placement.base import PerLayout
 
 LAYERS = {
     "coverage": "Coverage",
@@ -29,7 +29,8 @@ _SECONDS_READING_CACHES = 1.0
 
 
 def changes_with_time(model: LiveModel, name: str) -> bool:
-    fixed_caches = isinstance(model.prepared.policy, Placement)
+    policy = model.prepared.policy
+    fixed_caches = isinstance(policy, PerLayout) and not getattr(policy.options, "replan", None)
     return name == "misses" or (name == "file" and not fixed_caches)
 
 

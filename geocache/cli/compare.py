@@ -74,7 +74,8 @@ def _print(comparison: "Comparison") -> None:
         del columns[_BEHIND]
     console.width = min(console.width, _WIDTH)
     say = console.print
-    say(f"{comparison.metric} on {comparison.title}\n", style="bold")
+    say(f"{comparison.metric} on {comparison.title}", style="bold")
+    say(comparison._reading and f"{comparison._reading}\n")
     rows = list(zip(*columns.values(), strict=True))
     for place, heading in comparison._headings.items():
         blank = ("",) * len(columns)

@@ -19,6 +19,7 @@ class Theory(NamedTuple):
     exact: bool
     note: str
     links: LinkTheory
+    rough: bool = False
 
 
 def analyze(scenario: Scenario | None = None) -> Analysis:
@@ -29,7 +30,7 @@ def analyze(scenario: Scenario | None = None) -> Analysis:
 
 
 def analyze_policy(policy: Policy) -> Analysis:
-    world, theory, plan = policy.world, theory_of(policy), policy.plan()
+    world, theory, plan = policy.world, theory_of(policy, doubtful=True), policy.plan()
     coverage = world.coverage
     network = {
         "stations": world.layout.inside,
@@ -57,11 +58,14 @@ def analyze_policy(policy: Policy) -> Analysis:
     )
 
 
-def theory_of(policy: Policy, saturation: bool = True) -> Theory:
+def theory_of(policy: Policy, saturation: bool = True, doubtful: bool = False) -> Theory:
+    """Numbers that are in doubt go only to a caller that asks for them, and shows the note."""
     try:
         prediction = policy.predict()
     except NoTheoryError as reason:
         return Theory({}, False, str(reason), LinkTheory())
+    if prediction.doubt and not doubtful:
+        return Theory({}, False, prediction.doubt, LinkTheory())
     world = policy.world
     links = link_theory(world, prediction, saturation)
     if "timed" in policy.supports and prediction.links is None and prediction.update:
@@ -74,7 +78,8 @@ def theory_of(policy: Policy, saturation: bool = True) -> Theory:
     note = "; ".join(parts)
     exact = prediction.exact and links.exact and world.trace is None
     metrics = _metrics(prediction, policy) | links.metrics
-    return Theory(metrics, exact, " ".join([f"{note[0].upper()}{note[1:]}.", *links.doubts]), links)
+    sentences = [f"{note[0].upper()}{note[1:]}.", prediction.doubt, *links.doubts]
+    return Theory(metrics, exact, " ".join(filter(None, sentences)), links, prediction.rough)
 
 
 def overload_note(link: dict[str, Any], rate: float) -> str:

@@ -115,7 +115,7 @@ class CapacitySearch:
 
     def _evaluate(self, policy: Policy) -> dict[str, float]:
         if self.method == "theory":
-            theory = theory_of(policy, saturation=False)
+            theory = theory_of(policy, saturation=False, doubtful=True)
             loads = [theory.links.loads.get(kind, 0.0) for kind in ("macro", "small")]
             values = [theory.metrics["miss_probability"], theory.metrics.get("delay", math.nan)]
             return dict(zip(_COLUMNS, values + loads, strict=True))

@@ -58,6 +58,7 @@ class Comparison:
 
     warnings: list[str]
     _sized: bool = field(default=False, repr=False)
+    _reading: str = field(default="", repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         ranking = self.ranking.to_dict("records")
@@ -67,7 +68,7 @@ class Comparison:
             row["simulated"] = {name: {"mean": e.mean, "ci95": e.ci95} for name, e in found}
         head = {"format": FORMAT, "scenario": self.scenario.to_dict(), "metric": self.metric}
         tail = {"ranking": ranking, "left_out": self.left_out, "warnings": self.warnings}
-        return strict(head | tail)
+        return strict(head | tail | {"reading": self._reading})
 
     # What the table and the picture both show
 
@@ -154,14 +155,14 @@ def compare(
     warn(notes[len(world.notes) :])
     ranking = _ranked(rows, replications, metric)
     found = ranking, replications, left_out, notes
-    return Comparison(scenario, world.description, metric, *found, world.library.sized)
+    return Comparison(scenario, world.description, metric, *found, world.library.sized, world.reading)
 
 
 def _named(names: Sequence[str]) -> list[str]:
     """With each set replaced by its members. A user's policy with the name of a set comes first."""
     known = registry.all_policies()
     sets = {"main": [name for name in MAIN_POLICIES if name in known], "all": list(known)}
-    members = ([name] if name in known else sets.get(name, [name]) for name in names)
+    members = ([name] if name in known else sets.get(name.lower()) or [registry.spelt(name)] for name in names)
     return list(dict.fromkeys(itertools.chain.from_iterable(members)))
 
 

@@ -109,6 +109,8 @@ def _size(
         return _size(policy, delay, miss, "simulation", progress)
     notes += [f"{doubt} Search with --method simulation." for doubt in doubts]
     stable, capacity = (each and each * search.grain for each in (stable, capacity))
+    if search.method == "theory":
+        notes += _roughness(with_capacity(policy, capacity or most * search.grain))
     if capacity is not None and method != "theory":
         sized = with_capacity(policy, capacity)
         confirmation = run_policy(sized, progress and (lambda done: progress(0.9 + done / 10)))
@@ -127,6 +129,12 @@ def _size(
     )
 
 
+def _roughness(policy: Policy) -> list[str]:
+    theory = theory_of(policy, saturation=False, doubtful=True)
+    advice = "This capacity rests on a rough formula, so search with --method simulation."
+    return [f"{advice} {theory.note}"] if theory.rough else []
+
+
 def _largest_capacity(policy: Policy) -> int:
     """The whole library; under shot noise, a hundred lifetimes' worth of files."""
     library = policy.world.library
@@ -141,7 +149,7 @@ def _choose_method(policy: Policy, method: str, timed: bool) -> str:
     if method == "simulation" or (method == "auto" and policy.world.trace is not None):
         return "simulation"
     theory, links = (
-        theory_of(with_capacity(policy, grain(policy.world)), saturation=False),
+        theory_of(with_capacity(policy, grain(policy.world)), saturation=False, doubtful=True),
         policy.scenario.links,
     )
     rates = {"macro": links.macro_rate, "small": links.small_rate}
@@ -150,7 +158,7 @@ def _choose_method(policy: Policy, method: str, timed: bool) -> str:
     known &= "miss_probability" in theory.metrics and (theory.links.has_delay or not timed)
     if not known and method == "theory":
         raise InputError("No formula covers this scenario. Use --method simulation.")
-    return "theory" if known else "simulation"
+    return "theory" if known and (method == "theory" or not theory.rough) else "simulation"
 
 
 def _contradictions(result: Result, delay: float | None, miss: float | None) -> list[str]:

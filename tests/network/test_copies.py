@@ -94,9 +94,9 @@ def test_every_policy(name):
 
 
 @pytest.mark.parametrize("setting", [name for name in SETTINGS if name != "sizes"])
-def test_every_layout_demand_and_link(world, tmp_path):
-    keys = SETTINGS[world]
-    if world == "trace":
+def test_every_layout_demand_and_link(setting, tmp_path):
+    keys = SETTINGS[setting]
+    if setting == "trace":
         rows = "".join(f"{t / 5},{t * t % 11},u{t % 7}\n" for t in range(300))
         (tmp_path / "t.csv").write_text(f"time,item,user\n{rows}")
         keys = keys | {"demand": {"process": "trace", "file": tmp_path / "t.csv"}}

@@ -33,6 +33,7 @@ _MOST_SHARED_PLACES = 2e6
 _FEWEST_IN_ROUND = 8_000
 _MOST_IN_BATCH = 1 << 15
 _USES_OF_A_POINT = 4
+_EAGER = ("nearest", "all")
 
 
 class Settled(NamedTuple):
@@ -160,7 +161,7 @@ class HeadStart:
 def forgets_quickly(policy: Policy) -> bool:
     """Whether a full cache has no trace of its past once it has been rewritten."""
     plain = policy.name in ("lru", "lru-all", "fifo", "random")
-    return plain and getattr(policy, "admitted", 1) == 1
+    return plain and getattr(policy, "admitted", 1) == 1 and getattr(policy, "store", "") in _EAGER
 
 
 def _files(library: Library, nearest: Callable[[], Ints], uniforms: Floats) -> Ints:

@@ -45,7 +45,7 @@ def predict(world: World, eviction: str, store: str, q: float) -> Prediction:
     by_file = groups.by_file(hits)
     usual = "" if doubt else ", usually within 0.02 of the miss probability"
     return Prediction(
-        f"{method}{usual}. {doubt}".rstrip(". "), False, by_file, by_file, occupancy, update
+        method + usual, False, by_file, by_file, occupancy, update, rough=True, doubt=doubt
     )
 
 

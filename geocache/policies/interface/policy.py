@@ -70,6 +70,12 @@ class Prediction:
     unbounded: str | None = None
     """Why that link's queue grows for ever, whatever its load."""
 
+    rough: bool = False
+    """Whether its usual error is too large to choose a capacity by."""
+
+    doubt: str = ""
+    """A sentence that says why its error may be far larger than usual."""
+
     @property
     def whole(self) -> bool:
         """Whether a request is served in full by small stations or not at all."""

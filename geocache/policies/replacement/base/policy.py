@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from geocache.arrays import Floats
+from geocache.policies.interface import overlap_theory
 from geocache.policies.interface.caches import Caches, Deployment
 from geocache.policies.interface.cell_theory import cells_prediction
 from geocache.policies.interface.policy import (
@@ -118,7 +119,9 @@ class Replacement(Policy):
         self.require_plain_files()
         world = self.world
         if world.coverage.overlapping and not (self.nearest_only and world.fixed):
-            raise NoTheoryError(f'No formula is known for "{self.name}" where cells overlap.')
+            presets = ("q-lru", "lru-all", "lru-lazy", "lru-delta")
+            eviction = "lru" if self.name in presets else self.name
+            return overlap_theory.predict(world, eviction, self.store, self.admitted)
         shares = world.attached_shares
         seen = (
             np.sign(shares) if world.independent_requests else shares.round(3) + 1e-4 * (shares > 0)
