@@ -127,11 +127,13 @@ def compare(
         raise InputError("The ranking puts the lowest first. Rank by macro_fraction instead.")
     names = _named(policies or list(registry.all_policies()))
     registry.require_owners(scenario.policy.options, [*names, scenario.policy.name])
-    registry.resolve(registry.adapted(scenario, scenario.policy.name).policy)
+    spread_q = registry.spreads_q(scenario, [*names, scenario.policy.name])
+    registry.resolve(registry.adapted(scenario, scenario.policy.name, spread_q).policy)
     prepared, left_out, notes = {}, {}, list(world.notes)
     for name in names:
         try:
-            prepared[name] = policy = with_policy(world, registry.adapted(scenario, name))
+            chosen = registry.adapted(scenario, name, spread_q)
+            prepared[name] = policy = with_policy(world, chosen)
             require_feasible(policy)
         except InputError as error:
             prepared.pop(name, None)

@@ -19,6 +19,7 @@ from pydantic import ValidationError
 from geocache import policies
 from geocache.errors import InputError, shorten, suggest
 from geocache.policies.interface.policy import Policy, PolicyOptions
+from geocache.policies.replacement.base import Replacement
 from geocache.scenario.messages import explain
 from geocache.scenario.scenario import Scenario, known_keys
 from geocache.scenario.tables import PolicyChoice
@@ -104,18 +105,27 @@ def spelt(name: str) -> str:
     return _named(name).name
 
 
-def uses(name: str, key: str) -> bool:
-    """Whether a dotted key means anything under this policy."""
+def spreads_q(scenario: Scenario, names: Iterable[str]) -> bool:
+    """Whether `q` goes to all of these policies that take it. Unless `store` is given too, it goes
+    only to those with a q of their own, such as q-lru, if any is among them."""
+    stores = "store" in scenario.policy.options or "policy.store" in scenario.sweep
+    return stores or not any(uses(name, "policy.q") for name in names)
+
+
+def uses(name: str, key: str, spread_q: bool = False) -> bool:
+    """Whether a dotted key goes to this policy, when it is one of several."""
+    if key == "policy.q" and not spread_q and issubclass(_named(name), Replacement):
+        return _defaults(_named(name)).get("q") is not None
     table, _, option = key.partition(".")
     if table == "policy" and option not in ("", "name"):
         return option in _named(name).Options.model_fields
     return key != "library.chunks" or "chunks" in _named(name).supports
 
 
-def adapted(scenario: Scenario, name: str) -> Scenario:
+def adapted(scenario: Scenario, name: str, spread_q: bool = False) -> Scenario:
     """The scenario under another policy, without the keys that this one has no use for."""
     keys = ["library.chunks", *(f"policy.{option}" for option in scenario.policy.options)]
-    unused = dict.fromkeys(key for key in keys if not uses(name, key))
+    unused = dict.fromkeys(key for key in keys if not uses(name, key, spread_q))
     return scenario.updated(unused | {"policy.name": _named(name).name})
 
 

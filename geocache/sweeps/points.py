@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -102,12 +103,11 @@ def describe(labels: dict[str, Any]) -> str:
 
 def _combinations(scenario: Scenario, policies: list[str]) -> list[dict[str, Any]]:
     """A key that only some of the swept policies have is None for the others, which run once."""
-    owned = [key for key in scenario.sweep if any(registry.uses(name, key) for name in policies)]
+    uses = partial(registry.uses, spread_q=registry.spreads_q(scenario, policies))
+    owned = [key for key in scenario.sweep if any(uses(name, key) for name in policies)]
     combinations = {}
     for changes in scenario.sweep_points():
-        changes |= {
-            key: None for key in owned if not registry.uses(str(changes["policy.name"]), key)
-        }
+        changes |= {key: None for key in owned if not uses(str(changes["policy.name"]), key)}
         combinations[repr(changes)] = changes
     return list(combinations.values())
 
@@ -115,7 +115,8 @@ def _combinations(scenario: Scenario, policies: list[str]) -> list[dict[str, Any
 def _point(base: Scenario, changes: dict[str, Any], inputs: Inputs) -> Point:
     scenario = base.updated({"sweep": None})
     if "policy.name" in changes:
-        scenario = registry.adapted(scenario, str(changes["policy.name"]))
+        spread_q = registry.spreads_q(base, map(str, base.sweep["policy.name"]))
+        scenario = registry.adapted(scenario, str(changes["policy.name"]), spread_q)
     policy = prepare(scenario.updated(changes))
     require_feasible(policy)
     keys, kind = policy.scenario.to_dict(), type(policy)

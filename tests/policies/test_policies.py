@@ -49,7 +49,7 @@ def networks(draw, sizes=(1, 8), capacity=st.integers(0, 9)):  # noqa: B008
 @given(networks(capacity=st.sampled_from([5, 2, 12, 1, 0, 25])), st.randoms(use_true_random=False))
 def test_replacement_equals_plain_python_and_fits(rule, store, network, random):
     choose = np.random.default_rng(random.getrandbits(32)).choice
-    policy = {"name": rule, "store": store, "ttl": choose([None, 1.5])}
+    policy = {"name": rule, "store": store, "q": choose([None, 0.6]), "ttl": choose([None, 1.5])}
     if rule == "lfu":
         policy["counts"] = choose(["shared", "station"]).item()
     if rule == "coded-lru":

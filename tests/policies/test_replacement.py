@@ -200,6 +200,22 @@ def test_new_keys_stay_out_of_a_stored_scenario():
     assert geocache.CachingModel(OVERLAPPING).scenario.to_dict()["policy"] == {"name": "lru"}
 
 
+@pytest.mark.parametrize(
+    ("names", "keys", "expected"),
+    [
+        (["lru", "q-lru"], {}, [None, 0.3]),
+        (["lru", "sieve"], {}, [0.3, 0.3]),
+        (["sieve", "q-lru"], {"policy__store": "lazy"}, [0.3, 0.3]),
+    ],
+)
+def test_q_goes_to_the_policies_that_are_named_for_it(names, keys, expected):
+    study = scenario(OVERLAPPING, policy__q=0.3, **keys)
+    table = geocache.compare(study, names).replications
+    for name, q in zip(names, expected, strict=True):
+        alone = geocache.run(scenario(study, policy__name=name, policy__q=q)).replications
+        assert list(table[table.policy == name].misses) == list(alone.misses)
+
+
 def test_coded_lru_with_one_chunk_is_lru():
     coded = geocache.CachingModel(scenario(OVERLAPPING, policy__name="coded-lru"))
     assert recorded(coded) == recorded(geocache.CachingModel(OVERLAPPING))

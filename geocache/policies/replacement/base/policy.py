@@ -32,6 +32,7 @@ Admission = Annotated[float, BeforeValidator(number(least=1e-9, most=1))]
 class PresetOptions(PolicyOptions):
     """For a name that says which stations act. None keeps a key out of stored scenarios."""
 
+    q: Admission | None = None
     ttl: PositiveSeconds | None = None
 
 
