@@ -78,6 +78,8 @@ prefetch = (lambda array, row: None) if numba.config.DISABLE_JIT else intrinsic(
 def _compiled(function: Function, **options: Any) -> Function:
     # Numba notices edits only to a kernel's own file. The name carries those to what it imports.
     function.__qualname__ += f"_{_imports_stamp(function.__module__):08x}"
+    if function.__module__.startswith("geocache."):
+        _source(function.__module__)  # now, since `specialised` may ask after the file is edited
     compile_ = functools.partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         return compile_(cache=True)(function)
@@ -101,8 +103,12 @@ def _imports_stamp(name: str) -> int:
 
 
 def _stamp(name: str, stamp: int) -> int:
-    text = Path(sys.modules[name].__file__ or "").read_bytes()
-    return zlib.crc32(text, stamp ^ _imports_stamp(name))
+    return zlib.crc32(_source(name), stamp ^ _imports_stamp(name))
+
+
+@functools.cache
+def _source(name: str) -> bytes:
+    return Path(sys.modules[name].__file__ or "").read_bytes()
 
 
 def _use_temporary_cache() -> bool:
