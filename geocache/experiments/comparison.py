@@ -157,14 +157,19 @@ def compare(
     warn(notes[len(world.notes) :])
     ranking = _ranked(rows, replications, metric)
     found = ranking, replications, left_out, notes
-    return Comparison(scenario, world.description, metric, *found, world.library.sized, world.reading)
+    return Comparison(
+        scenario, world.description, metric, *found, world.library.sized, world.reading
+    )
 
 
 def _named(names: Sequence[str]) -> list[str]:
     """With each set replaced by its members. A user's policy with the name of a set comes first."""
     known = registry.all_policies()
     sets = {"main": [name for name in MAIN_POLICIES if name in known], "all": list(known)}
-    members = ([name] if name in known else sets.get(name.lower()) or [registry.spelt(name)] for name in names)
+    members = (
+        [name] if name in known else sets.get(name.lower()) or [registry.spelt(name)]
+        for name in names
+    )
     return list(dict.fromkeys(itertools.chain.from_iterable(members)))
 
 

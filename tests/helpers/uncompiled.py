@@ -4,8 +4,8 @@ import json
 import warnings
 from unittest import mock
 
+from pairs import BASE, NEEDS, POLICIES, SETTINGS
 from support import scenario
-from test_pairs import BASE, NEEDS, POLICIES, SETTINGS
 
 import geocache
 from geocache.policies.replacement.structures import hash_table

@@ -10,8 +10,8 @@ import mesa
 import numpy as np
 import pytest
 import shapely
+from pairs import BASE, NEEDS, POLICIES, SETTINGS
 from support import TOWN, scenario
-from test_pairs import BASE, NEEDS, POLICIES, SETTINGS
 
 import geocache
 

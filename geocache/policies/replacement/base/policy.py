@@ -73,10 +73,6 @@ class Replacement(Policy):
         sized = self.library.sized
         return 1.000001 * float(self.library.sizes.sum()) if sized else self.world.most_files
 
-    @property
-    def total_capacity(self) -> float:
-        return float(self.world.places[self.world.kinds].mean() * self.world.layout.most_drawn)
-
     def settling(self) -> Settling:
         """Each place takes one store for each chunk. Timers may end the filling sooner."""
         filling = super().settling().seconds * self.scenario.library.chunks / self.q
