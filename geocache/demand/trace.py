@@ -1,7 +1,7 @@
 """Replaying recorded requests."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +11,15 @@ import pyarrow
 from geocache.arrays import Floats, Ints
 from geocache.demand import fitting, trace_values
 from geocache.demand.library import Library, zipf
+from geocache.demand.popularity_files import COUNTS
 from geocache.demand.processes import BLOCK, Arrivals, Process
-from geocache.demand.trace_files import no_requests, open_trace
+from geocache.demand.trace_files import TraceTable, no_requests, open_trace
 from geocache.errors import shorten
+from geocache.inputs.cells import simplify, to_number
 from geocache.scenario.tables import Demand
 
 _SURELY_REPEATING = 20
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,9 @@ def load_trace(demand: Demand, notes: list[str]) -> Trace:
         degrees = trace_values.read_degrees(table) if "lat" in table.values else None
         sizes_named = bool(demand.columns.size)
         sizes = (
-            trace_values.read_sizes(table, sizes_named, remarks) if "size" in table.values else None
+            trace_values.read_sizes(table, sizes_named, remarks, notes)
+            if "size" in table.values
+            else None
         )
         order = np.flatnonzero(table.sound)
         if not len(order):
@@ -88,17 +93,15 @@ def load_trace(demand: Demand, notes: list[str]) -> Trace:
             order = order[np.argsort(times[order], kind="stable")]
             times = times[order] - times[order[0]]
         files, names = _numbered(*coded["item"], order)
-        if len(names) == len(files) >= _SURELY_REPEATING:
-            notes.append(
-                f"{table.path}: no item is requested twice; the first is {shorten(names[0])}. "
-                "If that is the wrong column, name the right one in demand.columns."
-            )
+        notes += _item_doubts(table, names, len(files))
         users = places = None
         if "user" in coded:
             users, user_names = _numbered(*coded["user"], order)
             places = _hashed(user_names)
+            if degrees is None:
+                notes += _user_doubts(table, users, user_names)
         if sizes is not None:
-            sizes = trace_values.item_sizes(sizes[order], files, remarks)
+            sizes = trace_values.item_sizes(table, sizes[order], files, remarks, notes)
         degrees = None if degrees is None else degrees[order]
         sizes_named &= sizes is not None
         reading = table.reading(remarks)
@@ -124,6 +127,35 @@ class Replay(Process):
         users = self._any_users(len(times)) if known is None else known[part]
         return Arrivals(
             times, files, users, None if self._positions is None else self._positions[part]
+        )
+
+
+def _item_doubts(table: TraceTable, names: list[str], requests: int) -> Iterator[str]:
+    path, sheet = table.path, table.sheet
+    if len(names) == requests >= _SURELY_REPEATING:
+        yield (
+            f"{path}: no item is requested twice; the first is {shorten(names[0])}. "
+            "If that is the wrong column, name the right one in demand.columns."
+        )
+    if table.encoding and not all(map(str.isascii, names)):
+        yield f"{path} is not UTF-8. Its names were read as {table.encoding} and may be garbled."
+    for column, name in enumerate(sheet.names):
+        unused = simplify(name) in COUNTS and column not in table.found.places.values()
+        if unused and any((to_number(cell) or 0) > 1 for cell in sheet.sample(column)):
+            yield (
+                f"{path}: each row is one request, whatever {sheet.title(column)} says. "
+                "For a table of counts, use library.popularity in place of a trace."
+            )
+
+
+def _user_doubts(table: TraceTable, users: Ints, names: list[str]) -> Iterator[str]:
+    """A server behind a proxy logs the proxy's address for everybody."""
+    counts = np.bincount(users)
+    if len(users) >= _SURELY_REPEATING and (share := counts.max() / len(users)) >= _NEARLY_ALL:
+        yield (
+            f"{table.path}: {share:.0%} of the requests are from the user "
+            f"{shorten(names[counts.argmax()])}, and so from one place at a time. To spread them "
+            "over the area, set demand.columns.user = false."
         )
 
 

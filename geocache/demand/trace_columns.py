@@ -36,10 +36,11 @@ _NAMES = {
 }
 _SIZE = re.compile(
     r"((obj|object|file|item|content|response|body|sc)?(size|bytes)|contentlength)"
-    r"(sent|(in)?([kmg]i?b|bytes?))?"
+    r"(sent|(in)?([kmg]i?b(ytes?)?|bytes?))?"
 )
 _FIELD_TYPE = re.compile(r":(token|float)(_seq)?$")
 _ADDRESS = re.compile(r"\d+\.\d+\.\d+\.\d+")
+_SECONDS = re.compile(r"([7-9]\d{8}|1\d{9})(\.0)?")
 _SQUID = [
     *("time", "elapsed", "client", "result", "bytes", "method", "url", "login", "peer", "type")
 ]
@@ -140,6 +141,12 @@ def _readings(sheet: Sheet, places: dict[str, int]) -> str:
             readings.append(f"\n  demand.columns = {{{keys}}} if {case}")
     if not 0 < len(readings) <= _MOST_READINGS:
         return "Give the columns' numbers, as in demand.columns = {time = ..., item = ...}."
+    if "time" not in places and len(times) == 1 and not is_moment(sheet.sample(times[0])[0]):
+        column = times[0] + 1
+        readings.append(
+            f"\n  demand.columns = {{item = {column}}} if column {column} is the item and no time"
+            f"\nIf column {column} names the user, write user = {column} for time = {column}."
+        )
     return f"Choose a reading, and add user = ... if a column names the user:{''.join(readings)}"
 
 
@@ -155,8 +162,14 @@ def _below_header(top: Sheet, given: Given) -> Sheet:
     full = full or data
     if len(full) > 1 and not _times_in(full[0]) and _times_in(full[1]):
         return top.below(top.rows.index(full[0]))
-    start = next(index for index, row in enumerate(data) if row is full[0] or _times_in(row))
+    start = next(index for index, row in enumerate(data) if row is full[0] or _cut(row, full[0]))
     return replace(top, rows=data[start:], names=[""] * len(full[0].cells))
+
+
+def _cut(row: Row, full: Row) -> bool:
+    """Whether a short row starts like a full one, unlike a title with a year in it."""
+    times = _times_in(row)
+    return bool(times) and times[0] in _times_in(full)[:1]
 
 
 def _named_header(top: Sheet, given: Given, width: int) -> tuple[int, list[str]] | None:
@@ -198,6 +211,15 @@ def _uncommented(row: Row, separator: str, width: int) -> list[str]:
 def _by_name(sheet: Sheet, roles: Sequence[str]) -> dict[str, int]:
     sheet = _untyped(sheet)
     places = {role: sheet.column(_NAMES[role]) for role in roles if role in _NAMES}
+    if (item := places.get("item")) is not None and simplify(sheet.names[item]) == "id":
+        ids = sheet.sample(item)
+        if 0 < len(set(ids)) == len(ids) and _is_clock(ids):  # it may only number the rows
+            other = sheet.column([name for name in _NAMES["item"] if name != "id"])
+            places["item"] = item if other is None else other
+    if (user := places.get("user")) is not None and not sheet.sample(user):
+        names = [simplify(name) for column, name in enumerate(sheet.names) if sheet.sample(column)]
+        other = sheet.column([name for name in _NAMES["user"] if name in names])
+        places["user"] = user if other is None else other
     if "time" in roles and sheet.column(_TIMES) is None:
         for column, name in enumerate(sheet.names):
             words = words_of(name)
@@ -270,7 +292,7 @@ def _by_content(sheet: Sheet) -> tuple[str, list[str], dict[str, int]]:
         return "the UMass YouTube format", [], {"time": 0, "user": 2, "item": 4}
     if width >= 7 and are(0, r"\d+\.\d+") and are(3, r"[A-Z_]+/\d+"):
         return "Squid's log", _SQUID, {"time": 0, "user": 2, "size": 4, "item": 6}
-    if width == 4 and are(0, r"\d{1,7}") and are(1, r"\d+") and are(3, r"[7-9]\d{8}|1\d{9}"):
+    if width == 4 and are(0, r"\d{1,7}") and are(1, r"\d+") and are(3, _SECONDS):
         third = "tag" if sheet.path.name.startswith("tags.dat") else "rating"
         if third == "tag" or are(2, r"[0-5]([.,][05]0*)?"):
             names = ["user", "movie", third, "timestamp"]
@@ -302,9 +324,10 @@ def _are_sized(columns: list[list[str]], sure: bool) -> bool:
     repeats = len(items) - len(first)
     numbers = np.array([to_number(size) for size in sizes], float)
     dated = np.nanmin(numbers) > 7e8
-    small = np.nanmax(numbers) <= 10 and not (
-        sure and len(set(sizes)) == 1 and len(set(times)) > len(times) / 2
-    )
+    alike = len(set(sizes)) == 1 and len(set(times)) > len(times) / 2
+    # Nobody rates an item twice, and not all agree on it.
+    unrated = same == len(items) > len(set(zip(times, items, strict=True))) + 1
+    small = np.nanmax(numbers) <= 10 and not (sure and (alike or unrated))
     timed = all(map(is_moment, times[:3])) or _is_clock(times)
     kept = same - len(first) >= 0.7 * repeats and (sure or repeats > 0)
     return bool(timed and kept and not dated and not small)

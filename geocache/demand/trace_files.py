@@ -1,5 +1,6 @@
 """Reading the columns of a request trace, in any format, and saying how they were read."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,13 +14,15 @@ from geocache.demand.trace_columns import Columns, Given, find_columns, has_requ
 from geocache.demand.trace_formats import OracleGeneral, ServerLog
 from geocache.errors import InputError, shorten, some
 from geocache.inputs.bad_rows import BadRows
-from geocache.inputs.cells import to_cell
+from geocache.inputs.cells import simplify, to_cell
 from geocache.inputs.sheet import TOTAL, Row, Sheet
-from geocache.inputs.tables import Limits, LongTable, open_table, table_file
+from geocache.inputs.tables import Limits, LongTable, TextTable, open_table, table_file
+from geocache.inputs.text import guessed_encoding
 from geocache.scenario.tables import Demand
 
 LIMITS = Limits(rows=200_000_000, size=20_000_000_000)
 _MOST_TOTALS = 1000
+_STATUSES = ("status", "scstatus", "statuscode", "httpstatus", "result")
 _USUAL_MEMBERS = ("ratings.csv", "ratings.dat", "u.data", "*.inter")
 
 
@@ -33,6 +36,8 @@ class TraceTable:
     lines: Ints
     values: dict[str, pyarrow.ChunkedArray]
     sound: Bools
+    encoding: str | None
+    """The code page, if it had to be guessed."""
 
     @property
     def sheet(self) -> Sheet:
@@ -68,7 +73,8 @@ class TraceTable:
 
     def reading(self, remarks: dict[str, str]) -> str:
         """The layout and the use of each column, with a remark on some roles."""
-        places, title = self.found.places, self.sheet.title
+        places = self.found.places | (_status(self.found) if "status" in remarks else {})
+        title = self.sheet.title
         used = [
             f"{role} from {title(place)}{remarks.get(role, '')}" for role, place in places.items()
         ]
@@ -92,13 +98,15 @@ def open_trace(demand: Demand, notes: list[str]) -> Iterator[TraceTable]:
     with table_file(path, LIMITS, _USUAL_MEMBERS) as (file, member):
         with _open(file, given, bad_rows) as (table, layout):
             found = find_columns(table.top, given)
-            pieces = list(table.read(found.sheet, list(found.places.values())))
+            places = found.places | _status(found)
+            pieces = list(table.read(found.sheet, list(places.values())))
+            is_text = isinstance(table, TextTable | ServerLog)
         values = {
             role: pyarrow.chunked_array(
                 [chunk for _, columns in pieces for chunk in columns[index].chunks],
                 pieces[0][1][index].type,
             )
-            for index, role in enumerate(found.places)
+            for index, role in enumerate(places)
         }
         lines = np.concatenate([lines for lines, _ in pieces])
         del pieces
@@ -107,8 +115,19 @@ def open_trace(demand: Demand, notes: list[str]) -> Iterator[TraceTable]:
             raise no_requests(path, *accounts)
         layout = layout or found.layout
         layout = f"{member}, {layout}" if member else layout
-        yield TraceTable(path, found, layout, lines, values, np.ones(len(lines), bool))
+        encoding = guessed_encoding(file) if is_text else None
+        yield TraceTable(path, found, layout, lines, values, np.ones(len(lines), bool), encoding)
         notes += [note.replace(str(file), str(path)) for each in accounts for note in each.notes()]
+
+
+def _status(found: Columns) -> dict[str, int]:
+    """The column of HTTP statuses, where a log's sizes depend on it."""
+    for column, name in enumerate(found.sheet.names if "size" in found.places else ()):
+        if simplify(name) in _STATUSES and column not in found.places.values():
+            cells = found.sheet.sample(column)
+            if cells and re.fullmatch(r"(\w+/)?\d{3}", cells[0]):
+                return {"status": column}
+    return {}
 
 
 def no_requests(path: Path, *accounts: BadRows) -> InputError:

@@ -22,8 +22,11 @@ _LOG_NAMES = (
 )
 _TIME, _ZONE, _REQUEST, _STATUS, _REFERRER, _AGENT, _URL = 3, 4, 5, 6, 8, 9, 10
 _LOG_LINE = re.compile(
-    r'(?:[\w.-]+:\d+ )?(\S+) (\S+) ([^\[]{1,200}) \[([^\] ]+) ?([^\] ]*)\] "(.*?)" '
+    r'(\S+) (\S+) ([^\[]{1,200}) \[([^\] ]+) ?([^\] ]*)\] "(.*?)" '
     r'(\d{3}|-) (\d+|-)(?!\S)(?: "((?:[^"\\]|\\.)*+)" "((?:[^"\\]|\\.)*+))?'
+)
+_VIRTUAL_HOST = re.compile(  # with a port, or before the client's address
+    r"([\w.-]+(?=:\d+ \S+ \S+ [^\[])|[\w.-]*[a-z](?= \d+\.\d+\.\d+\.\d+ \S+ [^\[]))\S* "
 )
 _PROTOCOL = re.compile(r" HTTP/\S*$")
 _RECORD = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
@@ -57,9 +60,13 @@ class ServerLog(LongTable):
             if _TIME in columns:
                 fields[_TIME] = compute.binary_join_element_wise(fields[_TIME], fields[_ZONE], " ")
                 fields[_TIME] = compute.ascii_trim(fields[_TIME], "[] ")
-            fields[_URL] = _urls(fields[_REQUEST])
+            urls = _urls(fields[_REQUEST])
+            asked = compute.not_equal(urls, "").to_numpy()
+            hosts = fields.get(_URL)
+            fields[_URL] = (
+                urls if hosts is None else compute.binary_join_element_wise(hosts, urls, "")
+            )
             values = [fields[column] for column in columns]
-            asked = compute.not_equal(fields[_URL], "").to_numpy()
             if not asked.all():
                 place, reason = f"{sheet.path}, line", "that asked for no URL"
                 self.without_url.add(place, lines[~asked].tolist(), reason, "")
@@ -90,21 +97,28 @@ class ServerLog(LongTable):
     def _any(self, text: str) -> tuple[Ints, dict[int, pyarrow.ChunkedArray]]:
         lines, numbers, rows = text.removesuffix("\n").split("\n"), [], []
         for number, line in zip(self._table.passed(len(lines)).tolist(), lines, strict=True):
-            if match := _LOG_LINE.match(line.lstrip("\ufeff ")):
+            if cells := _log_fields(line.lstrip("\ufeff ")):
                 numbers.append(number)
-                rows.append(match.groups(""))
+                rows.append(cells)
             elif line.strip(" \t\x1a") and line[0] != "#":
                 problem = "the line is cut short, or is no line of the log. Correct or remove it."
                 reason = "cut short or not in the log's format"
                 self.top.bad_rows.add(f"{self.top.path}, line", [number], reason, problem)
-        fields = zip(*rows, strict=True) if rows else [()] * _URL
+        fields = zip(*rows, strict=True) if rows else [()] * len(_LOG_NAMES)
         arrays = (pyarrow.chunked_array([field], pyarrow.string()) for field in fields)
         return np.array(numbers, int), dict(enumerate(arrays))
 
 
+def _log_fields(line: str) -> tuple[str, ...] | None:
+    """In the URL's place stands its start: the virtual host, if the line opens with one."""
+    host = _VIRTUAL_HOST.match(line)
+    match = _LOG_LINE.match(line, host.end() if host else 0)
+    return (*match.groups(""), host[1] if host else "") if match else None
+
+
 def _log_cells(line: str) -> list[str] | None:
-    match = _LOG_LINE.match(line)
-    return [*match.groups(""), _url(match[_REQUEST + 1])] if match else None
+    fields = _log_fields(line)
+    return [*fields[:_URL], fields[_URL] + _url(fields[_REQUEST])] if fields else None
 
 
 def _url(request: str) -> str:

@@ -8,11 +8,15 @@ from geocache.arrays import Floats, Ints
 from geocache.demand.trace_columns import time_candidates
 from geocache.demand.trace_files import TraceTable
 from geocache.errors import InputError, shorten
-from geocache.inputs.cells import words_of
+from geocache.inputs.cells import bytes_per_unit, words_of
+from geocache.inputs.grouped import read_cells
 from geocache.inputs.times import TimeReader, to_numbers
 from geocache.scenario.tables import Demand
 
-_SIZE_UNITS = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
+_NO_SIZE = ("", "-", "NA", "N/A", "NULL", "null", "-1")
+_OTHER_UNITS = {"sectors", "blocks", "pages", "packets", "chunks"}
+_MAYBE_GROUPED = r"^[1-9]\d{0,2}(,\d\d)*([^\deE]\d{3})+([.,]\d*)?$"
+_NOTABLE_SHARE = 0.05
 
 
 def read_names(table: TraceTable, role: str) -> tuple[Ints, pyarrow.Array]:
@@ -73,23 +77,31 @@ def read_times(
     return times.seconds
 
 
-def read_sizes(table: TraceTable, named: bool, remarks: dict[str, str]) -> Floats | None:
+def read_sizes(
+    table: TraceTable, named: bool, remarks: dict[str, str], notes: list[str]
+) -> Floats | None:
     """Each request's bytes, or 0 if unknown. Only a column that was named can make a row bad."""
-    values = _plain(table, "size")
-    unit = next((word for word in words_of(table.name("size")) if word in _SIZE_UNITS), "")
-    if values.type == pyarrow.string():
-        unknown = compute.is_in(values, pyarrow.array(["", "-", "NA", "N/A", "NULL", "null", "-1"]))
-        values = compute.if_else(unknown, "0", values).fill_null("0")
-        if not compute.all(compute.ascii_is_decimal(values)).as_py():
-            decimals = compute.match_substring_regex(values, r"[.,](\d\d?|\d{4,})$|^0[.,]")
-            in_bytes = not unit and not compute.any(decimals).as_py()
-            marks = "[., \xa0\u202f']" if in_bytes else "[ \xa0\u202f']"
-            grouped = compute.match_substring_regex(values, rf"^[1-9]\d{{0,2}}({marks}\d{{3}})+$")
-            bare = compute.replace_substring_regex(values, marks, "")
-            values = compute.if_else(grouped, bare, values)
-    elif types.is_temporal(values.type):
-        values = values.cast(pyarrow.string())
-    sizes = np.where(values.is_null().to_numpy(), 0.0, to_numbers(values))
+    name = table.name("size")
+    unit = bytes_per_unit(name)
+    try:
+        sizes = _size_numbers(table, unit == 1, notes)
+    except InputError as error:
+        if named:
+            raise
+        remarks["size"] = " cannot be used"
+        notes.append(str(error))
+        return None
+    if other := _OTHER_UNITS.intersection(words_of(name)):
+        notes.append(
+            f"{table.path}: the sizes are in {min(other)}, but each counts as one byte. "
+            "Name their column in demand.columns.size, and give stations.capacity as a bare "
+            f"number of {min(other)}."
+        )
+    if "status" in table.values:  # Squid counts the headers of a response that has no body
+        unchanged = compute.ends_with(table.values["status"].cast(pyarrow.string()), "304")
+        if (headers := unchanged.fill_null(False).to_numpy() & (sizes > 0)).any():
+            sizes = np.where(headers, 0.0, sizes)
+            remarks["status"] = ", to pass over the sizes of responses with status 304"
     if named:
         table.refuse(~(sizes >= 0), "size", "is not a number of bytes")
     elif (bad := ~(sizes >= 0) & table.sound).any():
@@ -98,25 +110,58 @@ def read_sizes(table: TraceTable, named: bool, remarks: dict[str, str]) -> Float
             f" cannot be used, as {where} has {shorten(table.cell('size', int(bad.argmax())))}"
         )
         return None
-    return sizes * _SIZE_UNITS.get(unit, 1)
+    remarks["size"] = f", in units of {unit:,.13g} bytes" * (unit != 1)
+    return sizes * unit
 
 
-def item_sizes(sizes: Floats, files: Ints, remarks: dict[str, str]) -> Floats | None:
+def _size_numbers(table: TraceTable, whole: bool, notes: list[str]) -> Floats:
+    values = _plain(table, "size")
+    if types.is_temporal(values.type):
+        values = values.cast(pyarrow.string())
+    elif values.type == pyarrow.string():
+        unknown = compute.is_in(values, pyarrow.array(_NO_SIZE))
+        values = compute.if_else(unknown, None, values)
+        plain = compute.all(compute.ascii_is_decimal(values)).as_py()
+        if not plain and compute.any(compute.match_substring_regex(values, _MAYBE_GROUPED)).as_py():
+            coded = compute.dictionary_encode(values).combine_chunks()
+            codes = coded.indices.fill_null(-1).to_numpy()
+            numbers = read_cells(
+                table.sheet,
+                coded.dictionary.to_pylist(),
+                lambda code: f"{table.at(int((codes == code).argmax()))}: the size",
+                whole,
+                notes,
+            )
+            return np.array([*numbers, 0], float)[codes]
+    return np.where(values.is_null().to_numpy(), 0.0, to_numbers(values))
+
+
+def item_sizes(
+    table: TraceTable, sizes: Floats, files: Ints, remarks: dict[str, str], notes: list[str]
+) -> Floats | None:
     """The largest for each item, since logs also record partial and empty responses."""
     largest = np.zeros(files.max() + 1)
     np.maximum.at(largest, files, sizes)
     if not largest.any():
         remarks["size"] = " cannot be used, as none is above 0"
         return None
+    unknown = largest == 0
+    median = float(np.quantile(largest[~unknown], 0.5, method="higher"))
+    assumed = f"the median of {median:,.13g} bytes is assumed"
+    if (share := unknown[files].mean()) >= _NOTABLE_SHARE:
+        notes.append(
+            f"{table.path}: {share:.0%} of the requests are for items that never have a size, as "
+            f"with status 304. Where sizes are used, {assumed} for them."
+        )
     changing = np.count_nonzero(np.bincount(files[sizes != largest[files]]))
     counts = {
         "the largest is kept for items whose size changes": changing,
-        "1 byte is assumed for items with no size": np.count_nonzero(largest == 0),
+        f"{assumed} for items with no size": np.count_nonzero(unknown),
     }
-    remarks["size"] = "".join(
+    remarks["size"] += "".join(
         f", where {what} ({count:,} of {len(largest):,})" for what, count in counts.items() if count
     ).replace("), where", "), and")
-    return np.where(largest > 0, largest, 1.0)
+    return np.where(unknown, median, largest)
 
 
 def read_degrees(table: TraceTable) -> Floats:

@@ -9,6 +9,9 @@ from typing import Any
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _MISSING = {"", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "none", "\\n"}
+_SIZE_UNIT = re.compile(
+    r"(?:\b|size(?:in)?)(?:([kmgt])(?:(i|[ie]bi)|ilo|ega|iga|era)? ?)?(b|bytes?|bits?)\b"
+)
 _SPREADSHEET_ERROR = re.compile(r"#(n/?[avbd]|[\w/]+[!?])")
 
 
@@ -32,6 +35,15 @@ def words_of(name: str) -> list[str]:
     """The words of a name such as "timeMs" or "Size (kB)", in lower case."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+", spaced.lower())
+
+
+def bytes_per_unit(name: str) -> float:
+    """By the unit in a name such as "size_kb" or "Size (MBytes)"; 1 if it has none."""
+    units = (
+        (1024 if binary else 1000) ** " kmgt".index(prefix or " ") / (8 if "bit" in base else 1)
+        for prefix, binary, base in _SIZE_UNIT.findall(" ".join(words_of(name)))
+    )
+    return next((unit for unit in units if unit != 1), 1.0)
 
 
 def matching_columns(names: Sequence[str], wanted: str | int) -> list[int]:

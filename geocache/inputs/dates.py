@@ -69,6 +69,7 @@ _SPELLINGS = (
     *(rf"{date}(?:(?:[t_:-]|,? +(?:at |- )?){_CLOCK}{_ZONE}|z)?" for date in _DATES),
     *(rf"{date}[t_ -]?{_PACKED_CLOCK}{_ZONE}" for date in _DATES[:2]),
     rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
+    rf"(?<=\[)(?P<day>00):(?=00:00:00\]){_CLOCK}{_ZONE}",  # the Internet Traffic Archive's logs
     rf"(?=00?:00){_CLOCK}{_ZONE}",
 )
 _FIELDS = ("year", "month", "day", "first", "next", "hour", "minute", "second", "fraction")
@@ -120,6 +121,11 @@ def read_dates(
     zones: dict[str, list[Ints]] = {}
     for shape, rows in zip(shapes.dictionary.to_pylist(), groups, strict=False):
         if match := spelling(shape):
+            if re.fullmatch("00?:00:00:00", shape):
+                raise InputError(
+                    f"{at(rows[0])}: {shorten(values[rows[0]].as_py())} could start with a day or "
+                    "end with hundredths. Write it like [29:08:30:00] or like 08:30:00.25."
+                )
             parts = match.groupdict()
             for name, numbers in _read_fields(match, shape, letters, starts[rows]).items():
                 fields[name][rows] = numbers
@@ -191,5 +197,5 @@ def _moments(fields: dict[str, np.ndarray], valid: Bools, dated: Bools) -> Momen
     exists = (year > 0) & (month > 0) & (month < 13) & (day > 0) & (days < calendar[months + 1])
     clock = 3600 * hour + 60 * minute + second
     valid &= np.where(dated, exists & (clock <= 86_400), True) & (minute < 60) & (second < 61)
-    whole = 86_400 * days * dated + clock - fields["offset"]
+    whole = 86_400 * np.where(dated, days, day) + clock - fields["offset"]
     return Moments(whole, fields["fraction"], valid, dated)

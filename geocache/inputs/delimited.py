@@ -26,6 +26,7 @@ _MOST_LONG_CELLS = 50  # in one row, that run over several lines
 _OPEN = ("with an open quotation", "a quotation never ends. Check its quotation marks.")
 _LONG = ("with too long a value", "a value has over 131,072 characters. Shorten it.")
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_DATED = re.compile(r"^[\d./-]+ [\d:.]+([\t;|,])\S+$", re.MULTILINE)
 _SHAPE = re.compile(r"(POINT|POLYGON) ?Z? ?\(", re.IGNORECASE)
 
 
@@ -151,6 +152,8 @@ def find_separator(text: str) -> str:
         share = max(widths.values(), default=0) / max(len(rows), 1)
         if share > best_share + (0.3 if separator == " " else 0):
             best, best_share = separator, share
+    if best == " " and (dated := _DATED.search(text[:100_000])) and text.count("\n", 0, 1000) < 3:
+        return dated[1]  # a title above a single row, whose only space is in its date
     if best == " " and _SHAPE.search(text[:100_000]):
         return "\t"  # one column of well-known text, whose spaces separate nothing
     return best

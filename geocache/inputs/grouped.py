@@ -1,6 +1,7 @@
 """Numbers with thousands separators, whose marks only a whole column can tell apart."""
 
 import re
+from collections.abc import Callable
 
 from geocache.errors import InputError
 from geocache.inputs.cells import to_number
@@ -18,6 +19,15 @@ def read_numbers(
 ) -> list[float | None]:
     """None for a cell that is no number. `whole` says that the column counts something."""
     cells = [row.cell(column) for row in sheet.rows]
+    return read_cells(
+        sheet, cells, lambda index: f"{sheet.at(sheet.rows[index])}: the {name}", whole, notes
+    )
+
+
+def read_cells(
+    sheet: Sheet, cells: list[str], at: Callable[[int], str], whole: bool, notes: list[str]
+) -> list[float | None]:
+    """Like `read_numbers`, for cells of any rows. `at` names a cell's place and kind."""
     if all(cell.endswith("%") for cell in cells):
         cells = [cell[:-1].strip() for cell in cells]
     cells = [re.sub(r"[^\d.,]", "", cell) if _SPACED.fullmatch(cell) else cell for cell in cells]
@@ -26,7 +36,7 @@ def read_numbers(
         fitting = [index for index in marked if grouped.fullmatch(cells[index])]
         if not fitting:
             continue
-        where = f"{sheet.at(sheet.rows[fitting[0]])}: the {name} {cells[fitting[0]]!r}"
+        where = f"{at(fitting[0])} {cells[fitting[0]]!r}"
         verdict = _separates(sheet, cells, mark, whole, len(fitting) == len(marked))
         if verdict is None:
             raise InputError(
@@ -55,7 +65,9 @@ def _separates(
         return True, True
     ungrouped = any(len(cell) > 3 for cell in bare)
     if mark == "." and not sheet.has_decimal_commas():
-        return False, not (whole and bare and sheet.separator) or ungrouped
+        if ungrouped or not (whole and sheet.separator):
+            return False, True
+        return bool(bare) and any(cell.endswith("0") for cell in marked), False
     if ungrouped:
         return None
     # Whoever writes 30 without decimals does not write 1.2 as 1,200.

@@ -34,6 +34,7 @@ from geocache.inputs.workbooks import MOST_BYTES, XLS, is_workbook, read_sheets
 _COLONS = re.compile(r"\d+::\w+::\S")  # as in MovieLens
 _TOP_ROWS, _TOP_CHARACTERS = 1000, 200_000
 _LINES_BEFORE_COUNTING, _CHARACTERS_BEFORE_COUNTING = 2_000_000, 300_000_000
+_MEAN_LINE, _CHARACTERS_BEFORE_MEAN = 20_000, 5_000_000
 
 Piece = tuple[Ints, list[pyarrow.ChunkedArray]]
 """The numbers of some rows, and their values in each of the columns that were asked for."""
@@ -87,6 +88,7 @@ class TextTable(LongTable):
                 counted = True
                 self._count_ahead()
             self._limits.check(reader.path, reader.lines_read, size)
+            self._check_lines(reader.lines_read, size - len(text))
             yield text
             text = reader.next_piece()
 
@@ -110,6 +112,14 @@ class TextTable(LongTable):
                 lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
                 size += len(block)
                 self._limits.check(self.reader.path, lines - 1, size)
+                self._check_lines(lines, size * bool(lines))  # lines may end in returns alone
+
+    def _check_lines(self, lines: int, size: int) -> None:
+        if size > max(_CHARACTERS_BEFORE_MEAN, lines * _MEAN_LINE):
+            raise InputError(
+                f"{self.reader.path} has lines of over {_MEAN_LINE:,} characters on average. "
+                "Keep only the columns that are needed, with one row on each line."
+            )
 
     def _tidy(self, text: str) -> str:
         """With one character between values."""
@@ -256,11 +266,22 @@ def _batch_rows(batch: pyarrow.RecordBatch) -> list[Row]:
     return numbered(zip(*(column.to_pylist() for column in batch.columns), strict=True))
 
 
+def _uncommented(sheet: Sheet, rows: Iterable[Row]) -> Iterator[Row]:
+    """A W3C log names its columns anew whenever the server starts, and they may change."""
+    for row in rows:
+        if not sheet.is_comment(row):
+            yield row
+            continue
+        label, _, names = " ".join(row.cells).partition(":")
+        known = " ".join(sheet.names).split()
+        if label.lower() == "#fields" and known and names.split() != known:
+            raise InputError(f"{sheet.at(row)}: the columns change. Split the file at this line.")
+
+
 def _picked(sheet: Sheet, rows: Iterable[Row], columns: Sequence[int]) -> Piece:
     """Comments are passed over, and rows with nothing in the first column are refused."""
     kept, last = [], max(columns)
-    data = (row for row in rows if not sheet.is_comment(row))
-    for row in sheet.with_rows(data).rows:
+    for row in sheet.with_rows(_uncommented(sheet, rows)).rows:
         if row.cell(columns[0]) and (last < len(row.cells) or not row.is_total):
             kept.append(row)
         else:

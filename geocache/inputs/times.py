@@ -179,7 +179,7 @@ class TimeReader:
 
 def unit_of(title: str) -> str | None:
     """The unit in a header such as "time_ms" or "Time (s)". A format, "h:m:s", names none."""
-    words = words_of(title)
+    words = words_of(re.sub(r"(?i)^time(stamp)?(?=[mun]s$)", "", title))
     units = [name for name, (_, spelt) in _UNITS.items() for w in words if re.fullmatch(spelt, w)]
     return units[0] if len(units) == 1 and "of" not in words else None
 

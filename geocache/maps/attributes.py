@@ -8,7 +8,7 @@ from geocache.arrays import Bools, Floats
 from geocache.errors import InputError, shorten
 from geocache.inputs.cells import is_missing, simplify, to_number
 from geocache.maps.formats.table import Table
-from geocache.maps.names import words_of
+from geocache.maps.names import coordinate_words
 from geocache.scenario.tables import MapColumns
 from geocache.scenario.values import METRES
 
@@ -24,7 +24,7 @@ _USUAL = {"range": ("range", "radius", "rangem"), "capacity": ("capacity",), "ma
 def read_ranges(table: Table, wanted: str | int) -> Floats:
     """Metres, or NaN where blank. A cell may have a unit; a header may say km."""
     column = table.find(wanted, "stations.columns.range")
-    words = set(words_of(table.names[column]))
+    words = set(coordinate_words(table.names[column]))
     if words & {"ft", "feet", "mi", "miles"}:
         raise InputError(
             f"{table.path}: {table.title(column)} is not metric. Convert it to metres."

@@ -173,7 +173,7 @@ def _best(table: Table, usual: Sequence[str]) -> int | None:
     for column, name in enumerate(table.names):
         exact = simplify(name) in plain
         whole = planar or names.part_of(name) in (None, "degrees")
-        if not exact and not set(names.words_of(name)).intersection(usual):
+        if not exact and not set(names.coordinate_words(name)).intersection(usual):
             continue
         if exact and whole:
             ranks[column] = (not table.sample(column), plain.index(simplify(name)))
@@ -206,7 +206,7 @@ def _degree_axes(table: Table, east: int, north: int) -> TwoAxes:
         _spread(table, east, EAST, north),
         _spread(table, north, NORTH, east),
     )
-    words = [set(names.words_of(table.names[column])) for column in (east, north)]
+    words = [set(names.coordinate_words(table.names[column])) for column in (east, north)]
     west = "W" if words[EAST] & {"w", "west"} and len(spread[EAST]) == 1 else ""
     south = "S" if words[NORTH] & {"s", "south"} and len(spread[NORTH]) == 1 else ""
     return TwoAxes(*spread, hemispheres=(west, south))
@@ -218,7 +218,7 @@ def _spread(table: Table, degrees: int, axis: int, other: int) -> tuple[int, ...
     usual = (*(names.LONGITUDES, names.LATITUDES)[axis], hemispheres)
     parts: dict[str | None, int] = {}
     for column, name in enumerate(table.names):
-        if column != degrees and set(names.words_of(name)).intersection(usual):
+        if column != degrees and set(names.coordinate_words(name)).intersection(usual):
             parts.setdefault(names.part_of(name), column)
     for column in range(degrees + 1, min(degrees + 4, len(table.names))):
         name = table.names[column]
@@ -246,7 +246,7 @@ def _one_column(table: Table, column: int, wanted: Wanted) -> Locator:
         return Shapes(column)
     if wanted.first is not None:
         return Pairs(column, wanted.first)
-    words = "".join(names.words_of(table.names[column]))
+    words = "".join(names.coordinate_words(table.names[column]))
     if any(name in words for name in names.NORTH_FIRST):
         return Pairs(column, NORTH)
     if wanted.planar or any(name in words for name in names.EAST_FIRST):

@@ -46,7 +46,7 @@ _OWNED = re.compile(
 )
 
 
-def words_of(name: str) -> list[str]:
+def coordinate_words(name: str) -> list[str]:
     """`SiteLat (deg)` gives site, lat, deg; `LATMIN` gives lat, min; `Sitelng` gives site, lng;
     `N/S` gives ns."""
     spaced = re.sub(
@@ -66,10 +66,10 @@ def words_of(name: str) -> list[str]:
 
 def part_of(name: str) -> str | None:
     """Which part of an angle a column of this name holds."""
-    words = set(words_of(name))
+    words = set(coordinate_words(name))
     return next((part for part, marks in PARTS.items() if words.intersection(marks)), None)
 
 
 def is_bare_part(name: str) -> bool:
-    words = words_of(name)
+    words = coordinate_words(name)
     return len(words) == 1 and words[0] in _ALL_PARTS

@@ -97,7 +97,8 @@ def test_layouts_need_no_options_in_any_packing(load, form):
     content, word, users, sizes = FORMS[form]
     for pack in PACKINGS.values():
         trace = load(pack(content), notes := [])
-        assert (requests(trace), notes) == ((GAPS, list(map(str, ITEMS))), [])
+        host = "a.org" * (form == "vhost")
+        assert (requests(trace), notes) == ((GAPS, [f"{host}{item}" for item in ITEMS]), [])
         assert word in trace.reading
         assert (trace.users + 1).tolist() == USERS if users else trace.users is None
         assert trace.sizes.tolist() == [3600, 4500, 5400, 6300] if sizes else trace.sizes is None
@@ -142,7 +143,7 @@ def test_odd_requests_of_real_logs(load):
 
 def test_sizes(load):
     trace = load("time,item,size_kb\n1,a,2\n2,a,3\n3,a,-\n4,b,0\n")
-    assert trace.sizes.tolist() == [3000, 1]
+    assert trace.sizes.tolist() == [3000, 3000]
     assert "largest is kept for items whose size changes (1 of 2)" in trace.reading
     text = "time,item,size\n1,a,2\n2,a,big\n"
     assert load(text).sizes is None

@@ -54,7 +54,8 @@ def read_esri(top: Any, features: list[Any], path: Path) -> Table:
         )
     features = [each if isinstance(each, dict) else {"geometry": each} for each in features]
     shapes = [each.get("geometry") for each in features]
-    systems = {_system(each) for each in (top, *shapes) if isinstance(each, dict)} - {None}
+    systems = {_system(each) or _system(top) for each in shapes if isinstance(each, dict) and each}
+    systems = (systems or {_system(top)}) - {None}
     if len(systems) > 1:
         raise InputError(f"{path} mixes several coordinate systems. Export it in one.")
     geometries, records = list(map(_shape, shapes)), []
