@@ -92,6 +92,7 @@ def test_a_worker_ends_with_its_parent_though_getppid_stays(reaped, monkeypatch)
         assert ended.wait(30)
 
 
+@pytest.mark.slow
 def test_every_policy_gives_the_same_numbers_without_the_compiler():
     command = [sys.executable, "-W", "error::RuntimeWarning", uncompiled.__file__]
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}

@@ -178,6 +178,8 @@ def _policy_controls(policy: Policy) -> Iterator[Control]:
             yield control._replace(choices=(True, False))
         elif all(isinstance(leaf, str | int | float) for leaf in leaves):
             yield control._replace(choices=tuple(leaves))
+        elif all(isinstance(leaf, str) or leaf is type(None) for leaf in leaves):
+            yield control._replace(choices=(None, *(x for x in leaves if isinstance(x, str))))
         else:
             numeric = (int, float, bool, type(None), Ellipsis)
             safe = all(leaf in numeric or isinstance(leaf, str | int) for leaf in leaves)

@@ -45,6 +45,9 @@ class Trace:
     reading: str = ""
     """The layout that was recognised, and the columns that were used and left."""
 
+    size_notes: Sequence[str] = ()
+    """Doubts about the sizes, which matter only to a study that asks for them."""
+
     @property
     def span(self) -> float:
         """The seconds that the trace covers: to one mean gap after its last request."""
@@ -78,9 +81,9 @@ def load_trace(demand: Demand, notes: list[str]) -> Trace:
         }
         times = trace_values.read_times(table, demand, remarks, notes)
         degrees = trace_values.read_degrees(table) if "lat" in table.values else None
-        sizes_named = bool(demand.columns.size)
+        sizes_named, size_notes = bool(demand.columns.size), list[str]()
         sizes = (
-            trace_values.read_sizes(table, sizes_named, remarks, notes)
+            trace_values.read_sizes(table, sizes_named, remarks, size_notes)
             if "size" in table.values
             else None
         )
@@ -101,11 +104,13 @@ def load_trace(demand: Demand, notes: list[str]) -> Trace:
             if degrees is None:
                 notes += _user_doubts(table, users, user_names)
         if sizes is not None:
-            sizes = trace_values.item_sizes(table, sizes[order], files, remarks, notes)
+            sizes = trace_values.item_sizes(table, sizes[order], files, remarks, size_notes)
         degrees = None if degrees is None else degrees[order]
         sizes_named &= sizes is not None
         reading = table.reading(remarks)
-        return Trace(times, files, names, users, places, degrees, sizes, sizes_named, reading)
+        return Trace(
+            times, files, names, users, places, degrees, sizes, sizes_named, reading, size_notes
+        )
 
 
 class Replay(Process):

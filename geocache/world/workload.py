@@ -58,6 +58,8 @@ def _recorded(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:
             raise InputError(f"{key} would be ignored because the trace names users. Remove it.")
     library, fit = trace.fit()
     trace, library = _with_sizes(trace, library, scenario)
+    if scenario.demand.columns.size or in_bytes(scenario.stations.capacity):
+        notes += trace.size_notes if scenario.library.sizes is None else []
     shapes = np.full(len(library), np.nan_to_num(fit["shape"], nan=1))
     positions = None if trace.degrees is None else _placed(trace.degrees, scenario, layout, notes)
     return Workload(library, shapes, trace, positions, fit)

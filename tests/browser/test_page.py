@@ -164,6 +164,7 @@ def headless(scenario, steps):
     return model
 
 
+@pytest.mark.slow
 def test_step_play_pause_and_reset_show_the_headless_numbers(tab):
     theory = geocache.analyze(SMALL).theory
     assert tab.column("theory")["miss_probability"] == f"{theory['miss_probability']:.4f}"
@@ -196,6 +197,7 @@ def test_step_play_pause_and_reset_show_the_headless_numbers(tab):
     assert tab.page.input_value('[name="run.duration"]') == "36000"
 
 
+@pytest.mark.slow
 def test_every_policy_runs_and_shows_only_its_own_options(tab):
     options = {policy.name: policy.options for policy in geocache.list_policies()}
     for name in POLICIES:
@@ -210,6 +212,7 @@ def test_every_policy_runs_and_shows_only_its_own_options(tab):
             assert "links.macro_rate = 25" in tab.page.get_by_role("status").inner_text()
 
 
+@pytest.mark.slow
 def test_an_uploaded_map_runs_and_its_downloads_match_headless(tab, cli, tmp_path):
     shutil.copy(MAPS / "synthetic-town.csv", tmp_path / "town.csv")
     tab.upload("town.csv", (tmp_path / "town.csv").read_bytes())
@@ -235,6 +238,7 @@ def test_an_uploaded_map_runs_and_its_downloads_match_headless(tab, cli, tmp_pat
     assert (len(steps), steps.requests.sum()) == (15, means["requests"])
 
 
+@pytest.mark.slow
 def test_a_map_that_the_settings_do_not_suit_is_cured_with_one_click(tab, shared):
     tab.preset("view-town")
     assert not tab["advice"].count()
@@ -249,6 +253,7 @@ def test_a_map_that_the_settings_do_not_suit_is_cured_with_one_click(tab, shared
     tab.expect(tab.page.locator('[data-theory="macro_utilization"]')).to_contain_text("0.")
 
 
+@pytest.mark.slow
 def test_bad_input_shows_as_text_and_spares_the_model_and_other_tabs(tab, browser, server):
     tab.step()
     alert, markup = tab.page.get_by_role("alert"), "<img src=x>{{ 6 * 7 }}"
@@ -272,6 +277,7 @@ def test_bad_input_shows_as_text_and_spares_the_model_and_other_tabs(tab, browse
     tab.shows(headless(SMALL, 2).metrics())
 
 
+@pytest.mark.slow
 def test_layers_stations_and_presets_fit_a_laptop(tab):
     tab.choose("policy.name", "lru")
     tab.step()
@@ -303,6 +309,7 @@ def test_layers_stations_and_presets_fit_a_laptop(tab):
 
 
 @pytest.mark.parametrize("header", [{"Host": "other.test"}, {"Origin": "http://other.test"}])
+@pytest.mark.slow
 def test_the_server_is_on_loopback_and_answers_only_its_own_page(server, header):
     assert server.startswith("http://127.0.0.1:")
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))

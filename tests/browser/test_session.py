@@ -57,6 +57,7 @@ def unpacked(text, width):
 @pytest.mark.parametrize(
     "key", ["stations.layout", "area.shape", "users.mobility", "demand.process"]
 )
+@pytest.mark.slow
 def test_every_choice_works_whatever_was_set_before(session, key):
     for choice in fields(session)[key]["choices"] * 2:
         session.change(key, choice)
@@ -269,6 +270,7 @@ def test_view_refuses_a_port_in_use_and_too_large_a_scenario(cli, extra, monkeyp
     assert (finished.code, "20,000 users" in finished.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_notebook_display(extra, session):
     session.model.step()
     assert session.model._repr_png_().startswith(b"\x89PNG")
@@ -298,6 +300,7 @@ def test_notebook_display(extra, session):
     ],
     ids=lambda keys: next(iter(keys)),
 )
+@pytest.mark.slow
 def test_every_refusal_of_a_policy_has_its_cure(keys):
     base = geocache.Scenario(stations={"layout": "separate", "count": 3}, library={"files": 12})
     for name, policy in registry.all_policies().items():

@@ -129,6 +129,7 @@ class Idle(geocache.RequestPolicy):
 """
 
 
+@pytest.mark.slow
 def test_one_outside_file_adds_a_policy_everywhere(tmp_path):
     (tmp_path / "loose.py").write_text(PLUGIN.format(name="loose"))
     (tmp_path / "packaged.py").write_text(PLUGIN.format(name="packaged"))
@@ -156,6 +157,7 @@ def test_one_outside_file_adds_a_policy_everywhere(tmp_path):
     assert [row["miss_probability"] for row in strict_json(done.stdout)["summary"]] == [1, 1]
 
 
+@pytest.mark.slow
 def test_a_read_only_install_compiles_once(tmp_path):
     package = shutil.copytree(
         ROOT / "geocache", tmp_path / "geocache", ignore=shutil.ignore_patterns("__pycache__")

@@ -28,6 +28,7 @@ def test_awkward_fractions_are_rounded_up():
 
 @settings(max_examples=15)
 @given(st.binary(min_size=1, max_size=99), st.sets(st.integers(0, 39_999), min_size=1, max_size=9))
+@pytest.mark.slow
 def test_any_k_packets_rebuild_the_file_and_fewer_do_not(data, numbers):
     code = ReedSolomon(40_000, len(numbers))
     packets = code.encode(data, list(numbers))
@@ -36,12 +37,14 @@ def test_any_k_packets_rebuild_the_file_and_fewer_do_not(data, numbers):
     assert code.decode(packets, len(data)) is None
 
 
+@pytest.mark.slow
 def test_a_code_longer_than_a_16_bit_field():
     code = ReedSolomon(10**6, 3)
     assert code.decode(code.encode(b"coded caching", [0, 65_536, 999_999]), 13) == b"coded caching"
 
 
 @pytest.mark.parametrize(("packets", "expected"), [(3, 1 - 168 / 512), (5, 1 - 26040 / 32768)])
+@pytest.mark.slow
 def test_random_binary_codes_fail_as_often_as_matrices_are_singular(packets, expected):
     codes = [RandomLinear(3, 1, seed) for seed in range(400)]
     decoded = [code.decode(code.encode(b"abcdef", range(packets)), 6) for code in codes]
@@ -53,6 +56,7 @@ def test_random_binary_codes_fail_as_often_as_matrices_are_singular(packets, exp
 @pytest.mark.parametrize(
     ("name", "keys"), [("coded", {}), ("ttl", {}), ("ttl", {"policy__synchronous": "false"})]
 )
+@pytest.mark.slow
 def test_what_users_fetched_rebuilds_their_files(cli, name, keys, monkeypatch):
     monkeypatch.setattr("geocache.policies.interface.coding_check.SAMPLE", 30)
     arguments = ("run", ROOT / f"runs/{name}.toml", "--json")
@@ -64,6 +68,7 @@ def test_what_users_fetched_rebuilds_their_files(cli, name, keys, monkeypatch):
     assert document == json.loads(cli(*arguments, run__replications=1, **keys).out)
 
 
+@pytest.mark.slow
 def test_a_station_that_claims_more_than_it_holds_is_caught(cli, monkeypatch):
     monkeypatch.setattr("geocache.policies.interface.coding_check.SAMPLE", 5)
     contents = FixedCaches.contents

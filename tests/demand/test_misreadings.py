@@ -22,7 +22,9 @@ def notes():
 def load(tmp_path, notes):
     def trace(content, **keys):
         (tmp_path / "t").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return load_trace(Demand(process="trace", file=tmp_path / "t", **keys), notes)
+        trace = load_trace(Demand(process="trace", file=tmp_path / "t", **keys), notes)
+        notes.extend(trace.size_notes)
+        return trace
 
     return trace
 

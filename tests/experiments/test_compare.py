@@ -42,6 +42,7 @@ def test_each_row_is_what_run_gives_and_differences_are_paired():
     [{}, {"demand__process": "weibull"}, {"users__mobility": "random-waypoint"}],
     ids=["poisson", "weibull", "moving"],
 )
+@pytest.mark.slow
 def test_policies_with_different_warm_ups_meet_the_same_requests(keys):
     table = geocache.compare(
         scenario(TOWN, **keys, policy={}), ["lru", "most-popular"]

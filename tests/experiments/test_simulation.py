@@ -90,6 +90,7 @@ def test_separate_caches_are_near_their_approximations(name):
     ("capacity", "reach", "miss"),
     [(10, 10, 0.905), (10, 20, 0.747), (10, 50, 0.464), (50, 20, 0.536), (50, 50, 0.214)],
 )
+@pytest.mark.slow
 def test_distributed_lru_reference_values(capacity, reach, miss):
     study = scenario(
         stations__capacity=capacity, stations__range=reach, run__duration=600, run__replications=6
@@ -106,6 +107,7 @@ def test_a_pool_of_fractional_size_agrees_with_che():
     ("reach", "covered", "in_range", "misses"),
     [(100, 0.848, 2.091, (0.775, 0.6962, 0.6782)), (150, 0.993, 4.596, (0.652, 0.6445, 0.5776))],
 )
+@pytest.mark.slow
 def test_melbourne(shared, reach, covered, in_range, misses):
     study = geocache.load_scenario(
         map=shared / "maps/melbourne.csv", overrides={"stations.range": reach, "run.duration": 800}

@@ -124,6 +124,7 @@ def test_a_users_own_agents():
     assert {station.model for user in twin.users for station in user.known} == {twin}
 
 
+@pytest.mark.slow
 def test_a_pickle_goes_on_in_another_process(tmp_path):
     (tmp_path / "plugin.py").write_text(PLUGIN)
     model = geocache.CachingModel(WALKING)

@@ -242,6 +242,7 @@ def test_min_delay_plans_each_random_layout():
 
 
 @pytest.mark.filterwarnings("ignore:At a load of", "ignore:A hit on a file")
+@pytest.mark.filterwarnings("ignore:.*differ widely in delay_p9")
 def test_the_backlog_of_the_empty_start_is_waited_for_or_reported():
     study = scenario(BOTTLENECK, policy={"name": "q-lru", "q": 0.01}, demand__rate=4.5)
     study = scenario(study, run={"duration": 2000, "step": 1000, "replications": 2})

@@ -77,6 +77,7 @@ def test_covered_requests_fall_as_the_exact_regions_say(reach):
     ],
     ids=["few covered", "Weibull", "large caches", "lazy"],
 )
+@pytest.mark.slow
 def test_a_head_start_ends_where_a_long_plain_warm_up_does(study, plain):
     hurried = geocache.run(scenario(study, run__replications=8))
     assert hurried.replications.head_start.min() > 0

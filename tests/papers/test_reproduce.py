@@ -76,6 +76,7 @@ def test_only_an_average_capacity_takes_the_misses_towards_zero():
     assert_near_theory(table, 0.04)
 
 
+@pytest.mark.slow
 def test_timers_beat_static_caching_and_coding_beats_whole_files():
     table = quick("pedersen/fig2")
     load = by_series(table, "theory")
@@ -85,6 +86,7 @@ def test_timers_beat_static_caching_and_coding_beats_whole_files():
     assert_near_theory(table, 0.06)
 
 
+@pytest.mark.slow
 def test_the_bottleneck_papers_rates():
     table = quick("bottleneck/numbers")
     rates = table[table.quantity == "saturating rate"].set_index("policy")
@@ -96,6 +98,7 @@ def test_the_bottleneck_papers_rates():
     assert printed.theory.to_numpy() == pytest.approx(printed.paper.to_numpy(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_cdls_falls_short_of_the_paper_because_ten_heads_offer_too_few_pairs():
     table = quick("bottleneck/cdls").set_index(["zipf", "stations", "group"])
     gain = table.files_per_packet
@@ -105,12 +108,14 @@ def test_cdls_falls_short_of_the_paper_because_ten_heads_offer_too_few_pairs():
     assert gain[1, 40, 2] < 2.01 < gain[1, 40, 3]
 
 
+@pytest.mark.slow
 def test_the_delay_of_pccs_grows_like_the_square_root_of_time():
     table = quick("bottleneck/pccs")
     assert np.polyfit(*np.log([table.x, table.theory]), 1)[0] == pytest.approx(0.5, abs=0.01)
     assert np.polyfit(*np.log([table.x, table.simulated]), 1)[0] == pytest.approx(0.5, abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_faster_demand_needs_a_larger_stable_cache():
     table = quick("two-tier/fig2")
     assert table.stable_capacity.unique()[:2].tolist() == [1550, 17087]
@@ -125,6 +130,7 @@ def test_all_rows_of_the_hybrid_papers_table_2():
     assert_near_theory(table, 1)
 
 
+@pytest.mark.slow
 def test_the_three_placements_of_table_3():
     table = quick("hybrid/table3")
     assert table.theory.tolist() == pytest.approx([7 / 12, 2 / 3, 0.6864, 0.72])
@@ -163,6 +169,7 @@ def test_bad_input_is_refused_before_any_work(cli, arguments, message):
 
 
 @pytest.mark.filterwarnings("ignore:.*of requests have a station in range")
+@pytest.mark.slow
 def test_a_map_replaces_the_stand_in():
     result = reproduce("avrachenkov/fig7", quick=True, map=MAPS / "synthetic-town.csv", workers=1)
     (figure,) = result.figures.values()
@@ -175,6 +182,7 @@ def test_a_map_replaces_the_stand_in():
     assert ours.filter(like="map").to_numpy() != pytest.approx(papers.filter(like="map").to_numpy())
 
 
+@pytest.mark.slow
 def test_a_trace_is_replayed_at_each_rate(tmp_path):
     trace = tmp_path / "trace.csv"
     trace.write_text("time,item\n" + "".join(f"{7 * n},{n}\n" for n in range(300)))
@@ -186,6 +194,7 @@ def test_a_trace_is_replayed_at_each_rate(tmp_path):
     assert macro.x.max() == math.ceil(50_000 * 300 / 78_900)
 
 
+@pytest.mark.slow
 def test_workers_change_no_number_and_need_no_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

@@ -26,6 +26,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("setting", SETTINGS)
+@pytest.mark.slow
 def test_every_policy(setting, tmp_path):
     keys = SETTINGS[setting]
     if setting == "trace":

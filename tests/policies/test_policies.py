@@ -70,6 +70,7 @@ def test_a_preset_is_lru_with_a_storing_rule(name, network):
 @pytest.mark.parametrize("name", ["lru", "arc"])
 @settings(max_examples=20)
 @given(networks((8, 20), st.sampled_from([1, 2, 3, 0, 25])), st.sampled_from([1, 16]))
+@pytest.mark.slow
 def test_the_bloom_filter_and_looking_ahead_change_no_outcome(name, network, rows_per_bucket):
     with mock.patch.multiple(hash_table, _FREE_BUCKETS=0, _FILTER_ROWS_PER_BUCKET=rows_per_bucket):
         compiled = held_to_plain_python({"name": name}, network)

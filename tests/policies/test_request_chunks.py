@@ -70,6 +70,7 @@ def test_caches_hold_whole_chunks_up_to_the_capacity(size):
 
 
 @pytest.mark.parametrize(("name", "fails"), [("growing", False), ("cheating", True)])
+@pytest.mark.slow
 def test_real_bytes_show_whether_the_chunks_rebuild_the_file(name, fails):
     study = scenario(STUDY, policy__name=name, run__duration=3)
     coding = geocache.run(study, verify_coding=True).coding

@@ -73,11 +73,11 @@ def test_bad_keys_are_named(keys, message):
     ("keys", "message"),
     [
         ({"policy.name": "lur"}, r"Did you mean lru\?"),
-        ({"policy.q": 0.5}, "policy.q would be ignored.*q-lru"),
+        ({"policy.name": "coded", "policy.q": 0.5}, "policy.q would be ignored.*q-lru"),
         ({"policy.name": "q-lru", "policy.qq": 0.5}, r"Did you mean policy.q\?"),
         ({"policy.name": "q-lru", "policy.q": 2}, "policy.q: must be at most 1"),
         ({"library.chunks": 5}, "library.chunks would be ignored"),
-        ({"library.sizes": 2}, '"lru" needs files of size 1'),
+        ({"policy.name": "pccs", "library.sizes": 2}, '"pccs" needs files of one size'),
         ({"demand.process": "weibull", "demand.shape": [1, 2]}, "2 values.*2,000 files"),
         ({"policy.name": "sttl", "policy.tuned": True}, "synchronous = false"),
         ({"policy.name": "sttl", "policy.solver": "greedy"}, "needs cells that do not overlap"),

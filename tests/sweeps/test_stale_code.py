@@ -99,12 +99,14 @@ def held(stored):
     return stored.results.occupancy.round().tolist()
 
 
+@pytest.mark.slow
 def test_a_cell_that_is_run_again(sweep):
     for count in (1, 2):
         run_cell(source(count))
         assert held(sweep(count)) == [count]
 
 
+@pytest.mark.slow
 def test_an_edited_plugin_file(sweep, tmp_path, monkeypatch):
     monkeypatch.setenv(registry.PLUGIN_FILES, str(tmp_path / "plugin.py"))
     for count, name in ((3, "Mine"), (4, "Ours")):
@@ -112,6 +114,7 @@ def test_an_edited_plugin_file(sweep, tmp_path, monkeypatch):
         assert held(sweep(count)) == [count]
 
 
+@pytest.mark.slow
 def test_an_edited_package_and_the_data_that_it_reads(sweep, home):
     package = home / "own_package"
     edit(package / "__init__.py", "")
@@ -133,6 +136,7 @@ def test_an_edited_package_and_the_data_that_it_reads(sweep, home):
         assert held(sweep("c")) == [6]
 
 
+@pytest.mark.slow
 def test_the_edited_base_class_of_a_scripts_policy(sweep, home):
     base = "import geocache\nclass Base(geocache.RequestPolicy):\n    count = {}"
     edit(home / "own_base.py", base.format(1))
@@ -144,6 +148,7 @@ def test_the_edited_base_class_of_a_scripts_policy(sweep, home):
         sweep("a")
 
 
+@pytest.mark.slow
 def test_a_module_that_the_worker_lacks_or_has_another_copy_of(sweep, home, tmp_path, monkeypatch):
     edit(tmp_path / "client/own_policy.py", source(1))
     monkeypatch.syspath_prepend(tmp_path / "client")
@@ -213,6 +218,7 @@ def meaning(text):
     return pack(registry.all_policies()["mine"]).meaning
 
 
+@pytest.mark.slow
 def test_only_what_a_scripts_policy_uses_counts_as_an_edit():
     text = source("helper()", SCRIPT)
     first = meaning(text)

@@ -58,6 +58,7 @@ def test_the_folder(unbroken):
     assert "http" not in report.replace("http-equiv", "")
 
 
+@pytest.mark.slow
 def test_ctrl_c_kill_and_a_dead_worker_change_no_number(unbroken, tmp_path):
     folder = tmp_path / "out"
     sweep = start(folder, "--workers", "1")
@@ -87,6 +88,7 @@ def test_ctrl_c_kill_and_a_dead_worker_change_no_number(unbroken, tmp_path):
     assert_same(folder, unbroken)
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(unbroken, copy, monkeypatch):
     journal = copy / "runs.jsonl"
     journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:36]))
@@ -105,6 +107,7 @@ def test_a_full_disk_loses_nothing(unbroken, copy, monkeypatch):
     assert_same(copy, unbroken)
 
 
+@pytest.mark.slow
 def test_adding_values_and_replications_runs_only_the_new_work(unbroken, copy, tmp_path):
     moved = shutil.copy(TOWN, tmp_path / "moved.csv")
     more = STUDY.updated(
@@ -136,7 +139,10 @@ def test_another_study_is_refused(copy, tmp_path):
         ({"policy.name": ["lru", "hybrid"]}, "At policy.name = hybrid.*rounds"),
         ({"stations.range": ["1 km", 1000]}, "the same study"),
         ({"stations.range": 10}, "needs a list"),
-        ({"policy.name": ["lru", "fifo"], "policy.q": [0.5]}, "policy.q would be ignored"),
+        (
+            {"policy.name": ["coded", "most-popular"], "policy.q": [0.5]},
+            "policy.q would be ignored",
+        ),
         ({"policy.name": ["lru", "fifo"], "library.chunks": [5]}, "chunks would be ignored"),
     ],
 )
@@ -146,6 +152,7 @@ def test_all_points_are_validated_first(sweep, message, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_failed_points_are_recorded_and_their_text_stays_text(cli):
     study = geocache.Scenario(
         policy={"name": faulty_policy()},
@@ -164,6 +171,7 @@ def test_failed_points_are_recorded_and_their_text_stays_text(cli):
     assert pd.read_csv("o/summary.csv")["policy.fault"][0].startswith("'=")
 
 
+@pytest.mark.slow
 def test_a_key_goes_to_the_swept_policies_that_have_it_and_a_full_link_is_doubted(cli):
     study = geocache.Scenario(
         stations={"layout": "separate", "count": 2, "capacity": 0},
@@ -189,6 +197,7 @@ def test_a_key_goes_to_the_swept_policies_that_have_it_and_a_full_link_is_doubte
     assert pd.read_parquet("o/results.parquet")["policy.sampler"].isna().sum() == 6
 
 
+@pytest.mark.slow
 def test_replicating_until_the_interval_is_narrow(tmp_path):
     study = scenario(STUDY, run={"replications": 1, "warmup": 0}, sweep={"run.duration": [20, 400]})
     study = scenario(study, stations__range=120)
@@ -198,6 +207,7 @@ def test_replicating_until_the_interval_is_narrow(tmp_path):
     assert geocache.sweep(study, tmp_path, precision=0.005).new_runs == 0
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_and_shares_no_input(unbroken, tmp_path, unavailable):
     try:
         import distributed  # noqa: F401

@@ -61,6 +61,7 @@ def test_reference_loads_and_simulated_delivery(keys, load, slack):
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.floats(0, 1)), min_size=2, max_size=6), st.data())
+@pytest.mark.slow
 def test_the_coded_load_equals_the_papers_recursions(stations, data):
     count, files = len(stations), data.draw(st.integers(1, 6))
     t = data.draw(st.integers(1, count - 1))
@@ -81,6 +82,7 @@ def test_the_coded_load_equals_the_papers_recursions(stations, data):
     )
 
 
+@pytest.mark.slow
 def test_table_3():
     loads = {"hybrid": 7 / 12, "pure-coded": 2 / 3, "pure-uncoded": 0.6864}
     for name, load in loads.items():
@@ -127,6 +129,7 @@ def test_a_fixed_split_does_not_narrow_the_bound():
 
 
 @given(st.integers(0, 999), st.booleans())
+@pytest.mark.slow
 def test_uncoded_placements_against_brute_force(seed, alike):
     rng = np.random.default_rng(seed)
     rows = rng.dirichlet(np.full(4, 0.7), 1 if alike else 3)
@@ -166,6 +169,7 @@ def assert_fits(design, capacities):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_the_heuristic_is_within_2_percent_of_exact_search(seed):
     demand, capacities = small_case(seed)
     best, found = exact.search(demand, capacities), heuristic.best_found(demand, capacities)
@@ -176,6 +180,7 @@ def test_the_heuristic_is_within_2_percent_of_exact_search(seed):
 
 @settings(max_examples=5)
 @given(st.integers(0, 999))
+@pytest.mark.slow
 def test_the_heuristic_is_never_worse_than_its_baselines(monkeypatch, seed):
     monkeypatch.setattr(heuristic, "_MOST_STEPS", 100)
     rows = np.random.default_rng(seed).dirichlet(1 / np.arange(1, 41) * 30, 7)
@@ -204,6 +209,7 @@ def test_the_heuristic_is_never_worse_than_its_baselines(monkeypatch, seed):
     ],
     ids=["360 stations", "moving users on a map", "poisson with a queue"],
 )
+@pytest.mark.slow
 def test_large_networks_are_counted_not_listed(keys):
     study = scenario(PAPER, **keys, run={"duration": 100, "warmup": 0})
     hybrid, uncoded = (
@@ -247,6 +253,7 @@ def test_edge_capacities(capacity, miss):
 
 
 @pytest.mark.parametrize("name", ["hybrid", "hybrid-by-station"])
+@pytest.mark.slow
 def test_the_bytes_sent_equal_the_load_counted(cli, name):
     done = cli("run", ROOT / f"runs/{name}.toml", "--verify-coding", "--json", run__duration=200)
     coding = json.loads(done.out)["coding"]
@@ -254,6 +261,7 @@ def test_the_bytes_sent_equal_the_load_counted(cli, name):
     assert coding["bytes_sent"] == coding["bytes_counted"] > 0
 
 
+@pytest.mark.slow
 def test_overlapping_groups_are_delivered_as_counted(monkeypatch):
     members = np.array([[1, 1, 1, 0], [0, 1, 1, 1], [1, 0, 0, 1]], bool)
     coded = np.array([[1, 1, 1, 0], [0, 1, 1, 1], [1, 0, 0, 1]], bool)

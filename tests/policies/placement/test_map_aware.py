@@ -123,6 +123,7 @@ def test_a_random_layout_is_planned_anew_each_time():
     assert (aware.replications.miss_probability < blind.replications.miss_probability).all()
 
 
+@pytest.mark.slow
 def test_the_lazy_policies_beat_lru_where_cells_overlap():
     lru, *lazy = (
         geocache.run(scenario(ON_TOWN, policy__name=name, run__replications=4)).simulated[

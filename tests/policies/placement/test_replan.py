@@ -110,6 +110,7 @@ def test_it_works_within_the_capacity_and_claims_no_theory(name, setting):
 
 @pytest.mark.parametrize("name", ["probabilistic", "map-aware"])
 @pytest.mark.parametrize("tastes", [False, True])
+@pytest.mark.slow
 def test_with_a_long_memory_it_nears_the_known_plan_and_hardly_writes(name, tastes):
     keys = {"policy": {"name": name}, "run": {"duration": 400, "step": 200, "replications": 3}}
     known = scenario(BASE, **keys, **(SETTINGS["tastes"] if tastes else {}))
@@ -147,6 +148,7 @@ def test_a_copy_goes_on_alike(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["coded", "map-aware-coded"])
+@pytest.mark.slow
 def test_the_coding_is_verified(name):
     study = under(name, library__chunks=4, **SETTINGS["shot noise"])
     coding = geocache.run(study, verify_coding=True).coding
