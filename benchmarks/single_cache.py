@@ -61,7 +61,7 @@ def measure() -> Iterator[Finding]:
             repeats = 5 if name == "lru" else 2
             runs = [(ours(parquet, name), theirs(binary, name)) for _ in range(repeats)]
             (load, replay, misses), (peer_load, peer, peer_misses) = np.min(runs, axis=0)
-            slack = 0.005 if name in ("tiny-lfu", "gdsf") else 0
+            slack = 0.005 if name == "tiny-lfu" else 0
             assert abs(misses - peer_misses) <= slack * misses
             detail = (
                 f"{REQUESTS / replay / 1e6:.1f} million a second against "

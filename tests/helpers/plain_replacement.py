@@ -109,9 +109,16 @@ class Gdsf(Fifo):
         self.priorities.pop(file, None)
         self.priorities[file] = self.clock + self.uses[file] / self.sizes[file]
 
+    def admits(self, file):
+        self.arriving = self.clock + 1 / self.sizes[file]
+        staying = [held for held in self.station.cache if self.priorities[held] > self.arriving]
+        if self.load([*staying, file]) <= self.capacity:
+            return True
+        self.clock = min(self.arriving, *self.priorities.values())
+        return False
+
     def stored(self, file):
-        self.uses[file] = 0
-        self.hit(file)
+        self.uses[file], self.priorities[file] = 1, self.arriving
 
     def victim(self, file, chance):
         victim = min(self.priorities, key=self.priorities.get)

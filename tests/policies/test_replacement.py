@@ -63,7 +63,7 @@ def replay(shared, unavailable, tmp_path_factory):
 @pytest.mark.parametrize("name", PEERS)
 def test_misses_equal_libcachesim(replay, name, capacity):
     ours, theirs = replay(name, capacity)
-    assert ours == pytest.approx(theirs, rel={"tiny-lfu": 0.005, "gdsf": 1e-4}.get(name, 0), abs=0)
+    assert ours == pytest.approx(theirs, rel={"tiny-lfu": 0.005}.get(name, 0), abs=0)
 
 
 @pytest.mark.parametrize("capacity", [50_000, 100_000_000])
