@@ -171,6 +171,10 @@ class CapacitySearch:
     def _least_miss(self) -> tuple[str, str]:
         world, miss = self.policy.world, self.at(self.most, "miss_probability")
         reason = f"Even the largest useful cache misses {miss:.3g}"
+        if getattr(self.policy.options, "ttl", None) and miss > 1.01 - world.coverage.covered:
+            return "timer", f"{reason}, and drops files when their timers end. Raise policy.ttl."
+        if world.most_files > len(world.library) or world.trace is not None:
+            reason += ", and a file's first request is a miss" * (not self.policy.knows_popularity)
         could_hit = world.independent_requests and world.trace is None
         spared = could_hit and miss > 1.01 - world.coverage.covered
         if spared and self.at(self.most, "small_load") > 0:

@@ -7,8 +7,11 @@ import numpy as np
 from geocache.experiments.estimates import Estimate
 from geocache.policies.interface.macro_link import MULTICAST
 from geocache.policies.interface.policy import Policy
+from geocache.policies.replacement.base import Replacement
+from geocache.scenario.scenario import Scenario
 
 _MOST_SUBFILES_LOG10 = 6
+_VARIANTS = {"store": "{}", "q": "{:g}", "ttl": "{:g} s"}
 
 
 def caveats_of(
@@ -34,6 +37,19 @@ def caveats_of(
     }
     found = [caveat for caveat, holds in applies.items() if holds]
     return [*found, policy.caveat] if policy.caveat not in ("", *found) else found
+
+
+def keys_taken(policy: Policy, given: Scenario) -> list[str]:
+    """What became of the keys under which a replacement policy is not what its name says."""
+    if not isinstance(policy, Replacement):
+        return []
+    found, taken = [], policy.scenario.policy.options
+    for key in filter(given.policy.options.get, _VARIANTS):
+        if key in taken:
+            found.append(f"runs with {key} = {_VARIANTS[key].format(taken[key])}")
+        else:
+            found.append(f"runs without the scenario's {key}")
+    return found
 
 
 def _starts_filled(policy: Policy) -> bool:

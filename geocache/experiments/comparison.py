@@ -11,7 +11,7 @@ import pandas as pd
 
 from geocache.errors import InputError, warn
 from geocache.experiments.analysis import theory_of
-from geocache.experiments.caveats import caveats_of
+from geocache.experiments.caveats import caveats_of, keys_taken
 from geocache.experiments.estimates import estimate
 from geocache.experiments.interval_doubts import doubts_about
 from geocache.experiments.link_doubts import link_doubts
@@ -145,7 +145,7 @@ def compare(
         try:
             table, doubts = _replications(policy, part_of(progress, place, len(prepared)))
             own = [note for note in policy.world.notes + doubts if note not in notes]
-            rows.append(_describe(name, policy, table, metric, own))
+            rows.append(_describe(name, policy, table, metric, own, scenario))
         except InputError as error:  # some limits show only in planning
             left_out[name] = str(error)
             continue
@@ -194,9 +194,15 @@ def _replications(policy: Policy, progress: Progress | None) -> tuple[pd.DataFra
 
 
 def _describe(
-    name: str, policy: Policy, table: pd.DataFrame, metric: str, warnings: list[str]
+    name: str,
+    policy: Policy,
+    table: pd.DataFrame,
+    metric: str,
+    warnings: list[str],
+    given: Scenario,
 ) -> dict[str, Any]:
     simulated = estimates_of(table)
+    caveats = caveats_of(policy, simulated, metric, bool(warnings)) + keys_taken(policy, given)
     value, least = simulated[metric], policy.least(metric)
     doubt = "" if math.isnan(least) else policy.bound_doubt
     bound = math.nan if doubt else least
@@ -209,7 +215,7 @@ def _describe(
         "bound": bound,
         "bound_on": "" if math.isnan(least) else metric,
         "average_capacity": policy.average_capacity,
-        "caveat": _BETWEEN_CAVEATS.join(caveats_of(policy, simulated, metric, bool(warnings))),
+        "caveat": _BETWEEN_CAVEATS.join(caveats),
         **{cost: simulated[cost].mean for cost in _COSTS},
         "bound_estimate": least if doubt else math.nan,
         "bound_doubt": doubt,

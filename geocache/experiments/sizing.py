@@ -1,6 +1,7 @@
 """The smallest cache that keeps the links stable and meets a planner's targets."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal, cast
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from geocache.errors import InputError, suggest, warn
 from geocache.experiments.analysis import theory_of
-from geocache.experiments.capacity_search import CapacitySearch, grain
+from geocache.experiments.capacity_search import CapacitySearch, amount_text, grain
 from geocache.experiments.replication import Progress
 from geocache.experiments.results import Result
 from geocache.experiments.simulation import run_policy
@@ -22,6 +23,7 @@ from geocache.world.world import World
 
 Method = Literal["auto", "theory", "simulation"]
 _METHODS = ("auto", "theory", "simulation")
+_SMALLEST_MEAN_SIZE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Sizing:
     size, in the unit of the sizes."""
 
     limited_by: str | None
-    """If there is no such capacity: "macro link", "small links" or "coverage"."""
+    """If there is no such capacity: "macro link", "small links", "timer" or "coverage"."""
 
     reason: str | None
     curve: pd.DataFrame
@@ -78,7 +80,7 @@ def size(
     """
     delay = argument("--max-delay", max_delay, optional(number(SECONDS, least=1e-9)))
     miss = argument("--max-miss", max_miss, optional(number(most=1)))
-    policy, method = prepare(scenario), cast(Method, str(method).lower())
+    policy, method = prepare(scenario, any_capacity=True), cast(Method, str(method).lower())
     links = policy.scenario.links
     if delay is not None and not links.timed:
         raise InputError("--max-delay needs links. Set links.macro_rate.")
@@ -102,27 +104,30 @@ def _size(
     stable, capacity, limit = search.solve(delay, miss)
     search.fill_curve(capacity or (stable if search.method == "simulation" else None))
 
-    confirmation, notes, doubts = None, list(policy.world.notes), []
+    confirmation, doubts = None, []
     if search.method == "theory" and (delay is not None or not policy.world.independent_requests):
         doubts = search.doubts(capacity)
     if doubts and method == "auto":
         return _size(policy, delay, miss, "simulation", progress)
-    notes += [f"{doubt} Search with --method simulation." for doubt in doubts]
     stable, capacity = (each and each * search.grain for each in (stable, capacity))
+    curve = search.curve()
+    sized = with_capacity(policy, int(curve.capacity.max()) if capacity is None else capacity)
+    notes = sized.world.notes + [f"{doubt} Search with --method simulation." for doubt in doubts]
     if search.method == "theory":
         notes += _roughness(with_capacity(policy, capacity or most * search.grain))
     if capacity is not None and method != "theory":
-        sized = with_capacity(policy, capacity)
         confirmation = run_policy(sized, progress and (lambda done: progress(0.9 + done / 10)))
         if confirmation.unstable and search.method == "theory":  # it averages over layouts
             return _size(policy, delay, miss, "simulation", progress)
         notes = confirmation.warnings + _contradictions(confirmation, delay, miss)
+    if capacity:
+        notes += _not_the_room_needed(sized, confirmation)
     limited_by, reason = limit or (None, None)
     return Sizing(
         *(policy.scenario, search.method, delay, miss, stable, capacity),
         limited_by=limited_by,
         reason=reason,
-        curve=search.curve(),
+        curve=curve,
         confirmation=confirmation,
         warnings=notes,
         _world=policy.world,
@@ -133,6 +138,21 @@ def _roughness(policy: Policy) -> list[str]:
     theory = theory_of(policy, saturation=False, doubtful=True)
     advice = "This capacity rests on a rough formula, so search with --method simulation."
     return [f"{advice} {theory.note}"] if theory.rough else []
+
+
+def _not_the_room_needed(policy: Policy, result: Result | None) -> Iterator[str]:
+    world = policy.world
+    if policy.average_capacity:
+        yield f"{policy.name} meets this capacity only on average, so a real cache needs more." + (
+            f" The fullest held {amount_text(world, math.ceil(peak))}."
+            if result and (peak := result.replications.peak_occupancy.max()) > 0
+            else ""
+        )
+    if world.mean_size < _SMALLEST_MEAN_SIZE:
+        yield (
+            f"Only whole capacities are tried, and one unit holds {1 / world.mean_size:.3g} files "
+            "of the mean size, so less may be enough. Give the sizes in a smaller unit."
+        )
 
 
 def _largest_capacity(policy: Policy) -> int:

@@ -20,12 +20,28 @@ _BYTES_PER_STATION = 1500
 _BYTES_PER_USER = 900
 
 
-def prepare(scenario: Scenario | None) -> Policy:
-    """Validate the policy's keys and read the scenario's files."""
+def prepare(scenario: Scenario | None, any_capacity: bool = False) -> Policy:
+    """Validate the policy's keys and read the scenario's files.
+
+    With `any_capacity`, the policy's notes are left to `with_capacity`, as they may depend on it.
+    """
     if isinstance(scenario, Scenario):
         registry.resolve(scenario.policy)  # before any large file is read
     world = prepare_world(scenario)
-    return with_policy(world, world.scenario)
+    policy = with_policy(world, world.scenario)
+    policy.world.notes = (world if any_capacity else policy.world).notes + _hindsight(policy)
+    return policy
+
+
+def _hindsight(policy: Policy) -> list[str]:
+    """For a policy on its own. `compare` says so by ranking it apart."""
+    if not (policy.knows_popularity and policy.knows_future):
+        return []
+    cure = " Set policy.replan to plan from past requests only."
+    return [
+        f"{policy.name} is planned from the whole trace, so it knows the future and does better "
+        f"than it could in use.{cure * ('replan' in policy.Options.model_fields)}"
+    ]
 
 
 def prepare_world(scenario: Scenario | None) -> World:

@@ -96,6 +96,7 @@ def assert_only_estimated(study):
 
 
 @pytest.mark.parametrize("name", ["coded", "probabilistic", "map-aware", "ttl"])
+@pytest.mark.filterwarnings("ignore:.*planned from the whole trace")
 def test_what_is_not_proven_is_an_estimate(name, tmp_path, monkeypatch):
     monkeypatch.setattr("geocache.reach.interface._MOST_SAMPLE_POINTS", 2000)
     study = scenario(ON_TOWN, policy__name=name)

@@ -235,6 +235,15 @@ class Policy(ABC):
         """The files that all stations can hold together."""
         return float(self.world.places[self.world.kinds].mean() * self.world.layout.most_drawn)
 
+    def note_free_updates(self) -> None:
+        """For a policy that writes files which no request has fetched."""
+        note = (
+            f"The files that {self.name} writes to caches take no time and do not load the links, "
+            "so the delay and the utilization leave out update_fraction."
+        )
+        if self.scenario.links.macro_rate is not None and note not in self.world.notes:
+            self.world.notes.append(note)
+
     def require_whole_capacity(self, reason: str) -> None:
         for capacity in self.world.capacities[self.world.capacities % 1 != 0]:
             raise NeedError(

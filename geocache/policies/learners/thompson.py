@@ -5,7 +5,7 @@ A station counts the requests that reach it, but learns which file was wanted on
 
 import heapq
 from collections.abc import Mapping
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from geocache.policies.interface.policy import PolicyOptions
 from geocache.policies.interface.stores import Stores
 from geocache.policies.learners.base import Learner
 from geocache.policies.registry import register_policy
+from geocache.world.world import World
 
 _REQUESTS_PER_PLACE = 4
 _MOST_DRAWS_PER_REQUEST = 20
@@ -42,10 +43,18 @@ class Thompson(Learner):
     class Options(PolicyOptions):
         counts: Literal["shared", "station"] = "shared"
 
+    def __init__(self, world: World, options: Any) -> None:
+        super().__init__(world, options)
+        self.note_free_updates()
+
     @property
     def caveat(self) -> str:
         shared = self.options.counts == "shared" and self.world.layout.count != 1
-        return "shares its counts among all stations" if shared else ""
+        caveats = {
+            "shares its counts among all stations": shared,
+            "knows in advance which files the trace has": self.world.trace is not None,
+        }
+        return "; ".join(caveat for caveat, holds in caveats.items() if holds)
 
     def start(self, deployment: Deployment) -> Caches:
         sizes, capacities = np.array(self.library.sizes, float), deployment.capacities

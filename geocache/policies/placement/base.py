@@ -91,6 +91,7 @@ class Placement(PerLayout[Placed]):
         if options.replan:
             doubts = replanning.doubts(world, options.replan, options.half_life)
             world.notes += [doubt for doubt in doubts if doubt not in world.notes]
+            self.note_free_updates()
 
     @abstractmethod
     def place(self, inputs: PlanInputs) -> Floats | sparse.csr_array | Placed:

@@ -25,6 +25,7 @@ from geocache.policies.registry import register_policy
 from geocache.policies.timers.timer_caches import Schedule, TimerCaches
 from geocache.scenario.values import PositiveSeconds, number
 from geocache.theory import renewal
+from geocache.theory.knapsack import SLACK
 from geocache.theory.ttl import pricing, reference, shot_noise
 from geocache.theory.ttl import problem as ttl
 from geocache.theory.ttl.problem import Kind, Problem, Solution
@@ -74,8 +75,8 @@ class Timers(Policy):
         self._files_alike = self.scenario.demand.process == "shot-noise"
         """Whether one row of fractions is for all files, since nothing is known of a new one."""
         self._sizes = np.ones(1) if self._files_alike else self.library.sizes
-        if self._files_alike:
-            world.notes += [note for note in self._period_too_long() if note not in world.notes]
+        notes = self._period_too_long() if self._files_alike else self._files_too_large()
+        world.notes += [note for note in notes if note not in world.notes]
 
     @property
     def average_capacity(self) -> bool:
@@ -238,6 +239,17 @@ class Timers(Policy):
         lifetime, edges = self.scenario.demand.lifetime, period * np.arange(updates + 1)
         requests, files = shot_noise.slots(share * world.rates * lifetime, lifetime, edges)
         return requests[None], np.append(files, _ENDLESS * max(world.capacities[0], 1))[None]
+
+    def _files_too_large(self) -> list[str]:
+        room = self.world.capacities[0] * SLACK
+        possible = self.library.sized and self._sizes.max() > room
+        if not possible or (self.solution.fractions[:, 0] * self._sizes).max() <= room:
+            return []
+        return [
+            "The plan holds more of a single file than fits in a cache, since timers meet the "
+            "capacity only on average. No real cache could. For a timer under a hard capacity, "
+            "use lru with policy.ttl."
+        ]
 
     def _period_too_long(self) -> list[str]:
         problem = self._asynchronous if self.options.tuned else self._synchronous

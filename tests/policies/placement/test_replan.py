@@ -91,6 +91,7 @@ def test_one_cache_equals_a_plain_reference(half_life, tmp_path):
 
 @pytest.mark.parametrize("setting", SETTINGS)
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.filterwarnings("ignore:.*do not load the links")
 def test_it_works_within_the_capacity_and_claims_no_theory(name, setting):
     study = under(name, run={"duration": 20, "warmup": 10, "step": 10}, **SETTINGS[setting])
     model = geocache.CachingModel(study)
