@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from geocache.errors import InputError
+from geocache.experiments.caveats import keys_taken
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
 from geocache.policies.preparation import prepare, require_feasible
@@ -124,6 +125,10 @@ def _point(base: Scenario, changes: dict[str, Any], inputs: Inputs) -> Point:
     labels = {key: _label(policy.scenario, key, given) for key, given in changes.items()}
     key = hashlib.sha256(text.encode()).hexdigest()[:20]
     notes = list(policy.world.notes)
+    if "policy.name" in changes:
+        notes += [
+            f"{policy.name} {text}." for text in keys_taken(policy, base) if "without" in text
+        ]
     if path := registry.edited_module(kind):
         notes.append(
             f"{path} was edited after this Python imported it. The sweep runs the edited code, "

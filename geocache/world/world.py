@@ -230,7 +230,7 @@ class World:
     def _too_large(self) -> list[str]:
         room = self.capacities.max()
         share = float(self.library.popularity @ (self.library.sizes > room))
-        if not room or share < 0.5 or self.unit_bytes is not None or self.trace is None:
+        if not self.library.sized or not room or share < 0.5 or self.unit_bytes is not None:
             return []
         return [
             f"{share:.0%} of the requests are for files larger than any cache, which counts in the "

@@ -1,7 +1,7 @@
 """The caches of one replication under an eviction rule."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,16 +20,14 @@ from geocache.policies.replacement.structures import hash_table
 from geocache.policies.replacement.structures.hash_table import HashTable
 from geocache.policies.replacement.structures.timers import idle_timers
 
-if TYPE_CHECKING:
-    from geocache.policies.replacement.base.policy import Replacement
-
 _FIRST_SLOTS = 16
 
 
 class ReplacementCaches(Caches):
     """Where the capacity does not tell how many slots a station needs, it gets them as it fills."""
 
-    def __init__(self, policy: "Replacement", deployment: Deployment, capacities: Floats) -> None:
+    def __init__(self, policy: Any, deployment: Deployment, capacities: Floats) -> None:
+        """`policy` is a `Replacement`, which is built on these caches."""
         super().__init__(deployment)
         self.ledger = np.zeros((len(capacities), 4))
         # The class is copied by name. Numba would compile a copied kernel all over again.
