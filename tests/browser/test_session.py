@@ -72,6 +72,7 @@ def test_every_choice_works_whatever_was_set_before(session, key):
                 assert not session.error
 
 
+@pytest.mark.slow
 def test_what_a_policy_needs_goes_when_the_policy_does(session):
     before = session.scenario.to_dict()
     for name, needed in (("hybrid", "demand.process = rounds"), ("cdls", "links.macro_rate = 25")):
@@ -82,6 +83,7 @@ def test_what_a_policy_needs_goes_when_the_policy_does(session):
 
 
 @pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.slow
 def test_every_preset_has_theory(session, name):
     session.choose_preset(name)
     session.model.step()

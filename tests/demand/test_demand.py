@@ -263,6 +263,7 @@ def test_a_column_can_be_left_out(traced):
     assert geocache.analyze(study).scenario.to_dict()["demand"]["columns"]["lat"] is False
 
 
+@pytest.mark.filterwarnings("ignore:.*is planned from the whole trace")
 def test_binary_items_are_named_in_hexadecimal(tmp_path):
     path = tmp_path / "hashes.parquet"
     pd.DataFrame({"time": [1, 2, 3], "item": [b"\xff\x01", b"\xfe", b"\xff\x01"]}).to_parquet(path)

@@ -49,6 +49,7 @@ def assert_holds(comparison):
         ("occupancy", {}, []),
     ],
 )
+@pytest.mark.slow
 def test_the_column_is_on_the_ranked_metric(metric, cost, bounded):
     study = scenario(ON_TOWN, library__chunks=4, cost=cost)
     ranking = assert_holds(geocache.compare(study, PLANS, metric=metric))
@@ -124,6 +125,7 @@ def test_one_replication_is_one_draw():
 
 
 @pytest.mark.xdist_group("hybrid")
+@pytest.mark.slow
 def test_the_search_by_station_is_a_bound_only_for_one_user_at_each():
     study = geocache.load_scenario(ROOT / "runs/hybrid-by-station.toml")
     assert_only_estimated(scenario(study, users__per_station=2, stations__capacity=1))

@@ -66,6 +66,7 @@ def test_with_links_the_ranking_is_by_delay_and_overload_comes_last():
     assert overloads == [False, False, True]
 
 
+@pytest.mark.slow
 def test_the_command(cli):
     Path("s.toml").write_text(TOWN.to_toml())
     done = cli("compare", "s.toml", "--policies", ",".join(NAMES), "--out", "o")

@@ -40,6 +40,7 @@ def test_a_plan_from_the_whole_trace_says_so_outside_compare(traced):
     assert not said(geocache.run(scenario(CELL, policy__name="most-popular")), "knows the future")
 
 
+@pytest.mark.slow
 def test_thompson_is_told_a_traces_files(traced):
     assert "which files the trace has" in caveats(traced, ["thompson"])["thompson"]
 
@@ -49,6 +50,7 @@ def test_gdsf_says_that_it_does_not_settle(traced):
     assert not said(geocache.analyze(scenario(traced, policy__name="gdsf")), "goes on improving")
 
 
+@pytest.mark.slow
 def test_compare_says_who_gets_q_and_ttl():
     study = scenario(CELL, policy={"name": "fifo", "q": 0.3, "ttl": "1 min"})
     found = caveats(study, ["fifo", "q-lru", "lru-pooled", "most-popular"])

@@ -187,6 +187,7 @@ def test_the_step_changes_little_when_users_move(mobility):
     assert stats.ttest_rel(*pair).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_the_warm_up_outlasts_a_slow_start():
     study = geocache.Scenario(
         stations={"layout": "separate", "count": 5, "capacity": 40},

@@ -87,6 +87,7 @@ def assert_copies_go_on(model, steps):
 
 
 @pytest.mark.parametrize("name", [*POLICIES, "copied-plain"])
+@pytest.mark.slow
 def test_every_policy(name):
     study = scenario(BASE, policy__name=name, links__macro_rate=5, run__duration=20)
     study = scenario(scenario(study, **NEEDS.get(name, {})), users__mobility="gauss-markov")

@@ -43,8 +43,14 @@ def networks(draw, sizes=(1, 8), capacity=st.integers(0, 9)):  # noqa: B008
     )
 
 
-@pytest.mark.parametrize("store", ["nearest", "all", "lazy", "delta"])
-@pytest.mark.parametrize("rule", plain_replacement.RULES)
+@pytest.mark.parametrize(
+    ("rule", "store"),
+    [
+        pytest.param(rule, store, marks=[] if rule in ("lru", "sieve") else pytest.mark.slow)
+        for rule in plain_replacement.RULES  # each takes seconds to compile
+        for store in ("nearest", "all", "lazy", "delta")
+    ],
+)
 @settings(max_examples=8)
 @given(networks(capacity=st.sampled_from([5, 2, 12, 1, 0, 25])), st.randoms(use_true_random=False))
 def test_replacement_equals_plain_python_and_fits(rule, store, network, random):

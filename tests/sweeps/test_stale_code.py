@@ -162,6 +162,7 @@ def test_a_module_that_the_worker_lacks_or_has_another_copy_of(sweep, home, tmp_
     assert held(sweep("out")) == [1]
 
 
+@pytest.mark.slow
 def test_resuming_after_an_edit(sweep, tmp_path):
     more = scenario(STUDY, run__replications=2)
     run_cell(source("1 / 0"))
@@ -231,6 +232,7 @@ def test_only_what_a_scripts_policy_uses_counts_as_an_edit():
     assert other.stdout.strip() == first, other.stderr
 
 
+@pytest.mark.slow
 def test_comments_and_further_policies_in_a_module_are_no_edit(home):
     edit(home / "own_several.py", source(1))
     policy = importlib.import_module("own_several").Mine

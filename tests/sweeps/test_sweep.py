@@ -118,6 +118,7 @@ def test_adding_values_and_replications_runs_only_the_new_work(unbroken, copy, t
     assert len(stored.results.merge(unbroken.results)) == 40
 
 
+@pytest.mark.slow
 def test_another_study_is_refused(copy, tmp_path):
     (tmp_path / "other.csv").write_text(TOWN.read_text() + "extra,45,-30\n")
     before = {path: path.read_bytes() for path in copy.iterdir() if path.name != ".lock"}
