@@ -61,6 +61,7 @@ def replay(shared, unavailable, tmp_path_factory):
 
 @pytest.mark.parametrize("capacity", [1000, 5000])
 @pytest.mark.parametrize("name", PEERS)
+@pytest.mark.slow
 def test_misses_equal_libcachesim(replay, name, capacity):
     ours, theirs = replay(name, capacity)
     assert ours == pytest.approx(theirs, rel={"tiny-lfu": 0.005}.get(name, 0), abs=0)
@@ -128,6 +129,7 @@ def test_belady_says_where_it_is_no_bound_and_what_it_cannot_foresee():
 
 
 @pytest.mark.parametrize("name", ["fifo", "arc"])
+@pytest.mark.slow
 def test_a_timer_with_room_to_spare_follows_its_formula(name):
     run = {"duration": 300, "replications": 8}
     study = scenario(stations=ALONE | {"capacity": 50}, library={"files": 50, "zipf": 1}, run=run)
@@ -183,6 +185,7 @@ def test_the_pool_with_sizes_is_one_lru_cache():
 
 
 @pytest.mark.parametrize("name", ["arc", "tiny-lfu", "belady", "coded-lru"])
+@pytest.mark.slow
 def test_a_copy_goes_on_alike_with_timers_and_delayed_hits(name):
     links = {"macro_rate": 45, "uplink_delay": 0.5, "delayed_hits": True}
     study = scenario(OVERLAPPING, policy={"name": name, "ttl": 4}, links=links)
