@@ -112,8 +112,9 @@ def _store(network: Network, station: int, file: int, now: float, chance: float)
         if slot != NONE:
             _release(table, station, slot)
         slot = victim(table, state, station, chance)
-        table.free[station] += size_of(table, table.slots[slot, FILE])
-        timers.cancel(network.timers, slot)
+        table.free[station] += _size(table, table.slots[slot, FILE])
+        if not simple:
+            timers.cancel(network.timers, slot)
         if table.slots[slot, FILE] < 0:
             slot = NONE  # a ghost keeps its slot
         if draws:
@@ -123,7 +124,8 @@ def _store(network: Network, station: int, file: int, now: float, chance: float)
     else:
         hash_table.replace(table, station, slot, file)
     _written(network, station, size, before, now)
-    timers.start(network.timers, station, slot, now)
+    if not simple:
+        timers.start(network.timers, station, slot, now)
     stored(table, state, station, slot)
 
 

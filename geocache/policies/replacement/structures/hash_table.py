@@ -12,7 +12,7 @@ from geocache.compiling import inline, kernel, scrambled
 from geocache.errors import InputError
 from geocache.policies.replacement.structures import bloom_filter, recency_list
 from geocache.policies.replacement.structures.bloom_filter import BloomFilter, row_of
-from geocache.policies.replacement.structures.recency_list import NEWER, NONE
+from geocache.policies.replacement.structures.recency_list import NEWER, NONE, row
 
 FILE, CHAIN = 0, 3
 """Columns of `slots`, around the recency list's. CHAIN is the next slot in the same bucket."""
@@ -124,8 +124,8 @@ def find(table: HashTable, station: int, file: int) -> int:
     if not bloom_filter.may_hold(table.bloom, station, file):
         return NONE
     slot = table.buckets[bucket_of(table, station, file)]
-    while slot != NONE and table.slots[slot, FILE] != file:
-        slot = table.slots[slot, CHAIN]
+    while slot != NONE and table.slots[row(slot), FILE] != file:
+        slot = table.slots[row(slot), CHAIN]
     return slot
 
 
@@ -136,7 +136,7 @@ def oldest(table: HashTable, station: int) -> int:
 
 @inline
 def is_full(table: HashTable, station: int) -> bool:
-    return table.stations[station, SIZE] == table.stations[station, SLOTS]
+    return table.stations[row(station), SIZE] == table.stations[row(station), SLOTS]
 
 
 @inline
@@ -148,9 +148,9 @@ def refresh(table: HashTable, station: int, slot: int) -> None:
 @inline
 def append(table: HashTable, station: int, file: int) -> int:
     """Store a file as the newest in a free slot, and return that."""
-    place = table.stations[station, SIZE]
-    slot = table.members[table.stations[station, FIRST] + place]
-    table.places[slot], table.stations[station, SIZE] = place, place + 1
+    place = table.stations[row(station), SIZE]
+    slot = table.members[table.stations[row(station), FIRST] + place]
+    table.places[row(slot)], table.stations[row(station), SIZE] = place, place + 1
     recency_list.append(table.slots, table.newest, station, slot)
     _chain(table, station, slot, file)
     return slot
@@ -160,6 +160,12 @@ def append(table: HashTable, station: int, file: int) -> int:
 def replace(table: HashTable, station: int, slot: int, file: int) -> None:
     """Store a file as the newest, in place of the one in `slot`."""
     refresh(table, station, slot)
+    rename(table, station, slot, file)
+
+
+@inline
+def rename(table: HashTable, station: int, slot: int, file: int) -> None:
+    """Like `replace`, but the slot keeps its age."""
     _unchain(table, station, slot)
     _chain(table, station, slot, file)
 
@@ -169,10 +175,10 @@ def remove(table: HashTable, station: int, slot: int) -> int:
     """Free a slot. The station's last member takes its place, and is returned."""
     recency_list.remove(table.slots, table.newest, station, slot)
     _unchain(table, station, slot)
-    table.stations[station, SIZE] -= 1
-    last = table.members[table.stations[station, FIRST] + table.stations[station, SIZE]]
-    put(table, station, table.places[slot], last)
-    put(table, station, table.stations[station, SIZE], slot)
+    table.stations[row(station), SIZE] -= 1
+    last = table.members[table.stations[row(station), FIRST] + table.stations[row(station), SIZE]]
+    put(table, station, table.places[row(slot)], last)
+    put(table, station, table.stations[row(station), SIZE], slot)
     return last
 
 
@@ -187,12 +193,17 @@ def push(table: HashTable, station: int, file: int) -> None:
 
 @inline
 def put(table: HashTable, station: int, place: int, slot: int) -> None:
-    table.members[table.stations[station, FIRST] + place], table.places[slot] = slot, place
+    table.members[table.stations[row(station), FIRST] + place], table.places[row(slot)] = (
+        slot,
+        place,
+    )
 
 
 @inline
 def bucket_of(table: HashTable, station: int, file: int) -> int:
-    return table.stations[station, BUCKETS] + (scrambled(file) >> table.stations[station, SHIFT])
+    return table.stations[row(station), BUCKETS] + (
+        scrambled(file) >> table.stations[row(station), SHIFT]
+    )
 
 
 @kernel
@@ -211,23 +222,23 @@ def _rehash(table: HashTable, old_stations: Ints, old_members: Ints) -> None:
 @inline
 def _chain(table: HashTable, station: int, slot: int, file: int) -> None:
     bucket = bucket_of(table, station, file)
-    table.slots[slot, FILE], table.slots[slot, CHAIN] = file, table.buckets[bucket]
-    table.buckets[bucket] = slot
+    table.slots[row(slot), FILE], table.slots[row(slot), CHAIN] = file, table.buckets[row(bucket)]
+    table.buckets[row(bucket)] = slot
     bloom_filter.add(table.bloom, station, file)
 
 
 @inline
 def _unchain(table: HashTable, station: int, slot: int) -> None:
     slots = table.slots
-    bucket = bucket_of(table, station, slots[slot, FILE])
-    before = table.buckets[bucket]
+    bucket = bucket_of(table, station, slots[row(slot), FILE])
+    before = table.buckets[row(bucket)]
     if before == slot:
-        table.buckets[bucket] = slots[slot, CHAIN]
+        table.buckets[row(bucket)] = slots[row(slot), CHAIN]
     else:
-        while slots[before, CHAIN] != slot:
-            before = slots[before, CHAIN]
-        slots[before, CHAIN] = slots[slot, CHAIN]
-    _release_bit(table.bloom, table, station, slots[slot, FILE])
+        while slots[row(before), CHAIN] != slot:
+            before = slots[row(before), CHAIN]
+        slots[row(before), CHAIN] = slots[row(slot), CHAIN]
+    _release_bit(table.bloom, table, station, slots[row(slot), FILE])
 
 
 @inline

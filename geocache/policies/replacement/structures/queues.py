@@ -11,7 +11,7 @@ from geocache.arrays import Floats, Ints
 from geocache.compiling import inline
 from geocache.policies.replacement.structures import hash_table, recency_list
 from geocache.policies.replacement.structures.hash_table import FILE, HashTable, size_of
-from geocache.policies.replacement.structures.recency_list import NONE
+from geocache.policies.replacement.structures.recency_list import NONE, row
 
 QUEUE, USES, NOTES = 0, 3, 4
 """Columns of `HashTable.notes`, around the recency list's, and their number."""
@@ -34,16 +34,16 @@ def oldest(table: HashTable, queues: Queues, station: int, queue: int) -> int:
 
 @inline
 def join(table: HashTable, queues: Queues, station: int, slot: int, queue: int) -> None:
-    table.notes[slot, QUEUE] = queue
-    queues.loads[station, queue] += size_of(table, table.slots[slot, FILE])
-    recency_list.append(table.notes, queues.newest[station], queue, slot)
+    table.notes[row(slot), QUEUE] = queue
+    queues.loads[row(station), row(queue)] += size_of(table, table.slots[row(slot), FILE])
+    recency_list.append(table.notes, queues.newest[row(station)], queue, slot)
 
 
 @inline
 def leave(table: HashTable, queues: Queues, station: int, slot: int) -> None:
-    queue = table.notes[slot, QUEUE]
-    queues.loads[station, queue] -= size_of(table, table.slots[slot, FILE])
-    recency_list.remove(table.notes, queues.newest[station], queue, slot)
+    queue = table.notes[row(slot), QUEUE]
+    queues.loads[row(station), row(queue)] -= size_of(table, table.slots[row(slot), FILE])
+    recency_list.remove(table.notes, queues.newest[row(station)], queue, slot)
 
 
 @inline
@@ -56,7 +56,7 @@ def move(table: HashTable, queues: Queues, station: int, slot: int, queue: int) 
 @inline
 def make_ghost(table: HashTable, queues: Queues, station: int, slot: int, queue: int) -> None:
     move(table, queues, station, slot, queue)
-    hash_table.replace(table, station, slot, ~table.slots[slot, FILE])
+    hash_table.rename(table, station, slot, ~table.slots[row(slot), FILE])
 
 
 @inline

@@ -3,11 +3,19 @@
 `links` has a row for each slot, and `newest` an entry for each ring.
 """
 
+import numpy as np
+
 from geocache.arrays import Ints
 from geocache.compiling import inline
 
 NONE = -1
 NEWER, OLDER = 1, 2
+
+
+@inline
+def row(index: int) -> np.uint64:
+    """An index that is not NONE. Unsigned, it spares Numba's test for a negative one."""
+    return np.uint64(index)
 
 
 @inline
@@ -18,18 +26,19 @@ def oldest(links: Ints, newest: Ints, ring: int) -> int:
 @inline
 def append(links: Ints, newest: Ints, ring: int, slot: int) -> None:
     before = after = slot
-    if newest[ring] != NONE:
-        before, after = newest[ring], oldest(links, newest, ring)
-    links[slot, OLDER], links[slot, NEWER] = before, after
-    links[before, NEWER] = links[after, OLDER] = newest[ring] = slot
+    if newest[row(ring)] != NONE:
+        before = newest[row(ring)]
+        after = links[row(before), NEWER]
+    links[row(slot), OLDER], links[row(slot), NEWER] = before, after
+    links[row(before), NEWER] = links[row(after), OLDER] = newest[row(ring)] = slot
 
 
 @inline
 def remove(links: Ints, newest: Ints, ring: int, slot: int) -> None:
-    before, after = links[slot, OLDER], links[slot, NEWER]
-    links[after, OLDER], links[before, NEWER] = before, after
-    if newest[ring] == slot:
-        newest[ring] = NONE if before == slot else before
+    before, after = links[row(slot), OLDER], links[row(slot), NEWER]
+    links[row(after), OLDER], links[row(before), NEWER] = before, after
+    if newest[row(ring)] == slot:
+        newest[row(ring)] = NONE if before == slot else before
 
 
 @inline
