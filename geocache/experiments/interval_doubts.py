@@ -65,7 +65,7 @@ def _drifting(table: _Table) -> list[str]:
     """A change that no single replication can tell from noise shows in all of them together."""
     drifts, count = table.get("drift", np.zeros(2)), len(table["requests"])
     change, error = drifts.mean(), table["miss_probability"].std(ddof=1) / math.sqrt(count)
-    noise = stdtrit(count - 1, 0.998) * drifts.std(ddof=1) / math.sqrt(count)
+    noise = stdtrit(count - 1, 0.9995) * drifts.std(ddof=1) / math.sqrt(count)
     if not abs(change) > max(noise, error):
         return []
     moved = f"{'rose' if change > 0 else 'fell'} by {abs(change):.1g}"

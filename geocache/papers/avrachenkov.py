@@ -85,7 +85,8 @@ def _plan(name: str, title: str, build: Callable[[list[Point]], list[Panel]]) ->
 
 def _lru(name: str, title: str) -> Exhibit:
     parts = (Part(name, _RANGE, 3, quick={"area.width": 150, "run.warmup": 1000}),)
-    return Exhibit(name, title, parts, _dynamic, note="The paper gives no formula for LRU.")
+    note = "The paper gives no formula for LRU. Its line is an approximation, where that holds."
+    return Exhibit(name, title, parts, _dynamic, note=note)
 
 
 PAPER = Paper(
