@@ -143,9 +143,10 @@ def compare(
     prepared, tables, rows = _on_the_same_requests(prepared), [], []
     for place, (name, policy) in enumerate(prepared.items()):
         try:
-            table, doubts = _replications(policy, part_of(progress, place, len(prepared)))
+            theory = theory_of(policy, saturation=False).metrics
+            table, doubts = _replications(policy, theory, part_of(progress, place, len(prepared)))
             own = [note for note in policy.world.notes + doubts if note not in notes]
-            rows.append(_describe(name, policy, table, metric, own, scenario))
+            rows.append(_describe(name, policy, table, theory, metric, own, scenario))
         except InputError as error:  # some limits show only in planning
             left_out[name] = str(error)
             continue
@@ -184,12 +185,13 @@ def _on_the_same_requests(prepared: dict[str, Policy]) -> dict[str, Policy]:
     return {name: retimed(policy, warmup_end=longest) for name, policy in prepared.items()}
 
 
-def _replications(policy: Policy, progress: Progress | None) -> tuple[pd.DataFrame, list[str]]:
+def _replications(
+    policy: Policy, theory: dict[str, float], progress: Progress | None
+) -> tuple[pd.DataFrame, list[str]]:
     count = policy.scenario.run.replications
     done = [replicate(policy, number, part_of(progress, number, count)) for number in range(count)]
     table = pd.DataFrame([each.row for each in done])
     table.insert(0, "policy", policy.scenario.policy.name)
-    theory = theory_of(policy, saturation=False).metrics
     return table, doubts_about([each.row for each in done], theory) + link_doubts(policy, done)
 
 
@@ -197,6 +199,7 @@ def _describe(
     name: str,
     policy: Policy,
     table: pd.DataFrame,
+    theory: dict[str, float],
     metric: str,
     warnings: list[str],
     given: Scenario,
@@ -211,7 +214,7 @@ def _describe(
         "mean": value.mean,
         "ci95_low": value.ci95[0],
         "ci95_high": value.ci95[1],
-        "theory": theory_of(policy, saturation=False).metrics.get(metric, math.nan),
+        "theory": theory.get(metric, math.nan),
         "bound": bound,
         "bound_on": "" if math.isnan(least) else metric,
         "average_capacity": policy.average_capacity,
