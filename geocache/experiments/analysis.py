@@ -12,6 +12,7 @@ from geocache.experiments.results import Analysis
 from geocache.policies.interface.policy import NoTheoryError, Policy, Prediction
 from geocache.policies.preparation import prepare
 from geocache.scenario.scenario import Scenario
+from geocache.world.world import World
 
 
 class Theory(NamedTuple):
@@ -67,6 +68,8 @@ def theory_of(policy: Policy, saturation: bool = True, doubtful: bool = False) -
     if prediction.doubt and not doubtful:
         return Theory({}, False, prediction.doubt, LinkTheory())
     world = policy.world
+    if why := _beyond_formulas(prediction, world):
+        return Theory({}, False, why, LinkTheory())
     links = link_theory(world, prediction, saturation)
     if "timed" in policy.supports and prediction.links is None and prediction.update:
         links = links.without_saturation()  # the hits would change with the rate
@@ -80,6 +83,13 @@ def theory_of(policy: Policy, saturation: bool = True, doubtful: bool = False) -
     metrics = _metrics(prediction, policy) | links.metrics
     sentences = [f"{note[0].upper()}{note[1:]}.", prediction.doubt, *links.doubts]
     return Theory(metrics, exact, " ".join(filter(None, sentences)), links, prediction.rough)
+
+
+def _beyond_formulas(prediction: Prediction, world: World) -> str:
+    """Most formulas count the stations of a list, and know nothing else of it."""
+    if world.reach.limited and not prediction.limited:
+        return "No formula covers this policy where the time in range limits what a station sends."
+    return ""
 
 
 def overload_note(link: dict[str, Any], rate: float) -> str:
@@ -97,13 +107,18 @@ def _metrics(prediction: Prediction, policy: Policy) -> dict[str, float]:
     library, metrics = policy.world.library, {}
     if prediction.hits is not None and prediction.shares is not None:
         macro = _share(library.traffic @ (1 - prediction.shares))
+        relayed = prediction.relayed
         metrics = {
             "miss_probability": _share(library.popularity @ (1 - prediction.hits)),
             "macro_fraction": macro,
             "small_fraction": 1 - macro,
             "update_fraction": float(prediction.update),
-            "network_load": policy.scenario.cost.load(macro, prediction.update),
+            "network_load": policy.scenario.cost.load(macro, prediction.update, relayed or 0.0),
         }
+        if relayed is not None:
+            metrics["neighbour_fraction"] = _share(relayed)
+        elif policy.world.reach.relays and policy.scenario.cost.neighbour:
+            del metrics["network_load"]
     metrics["occupancy"] = round(prediction.occupancy, 9)
     if prediction.load_per_round is not None:
         metrics["load_per_round"] = prediction.load_per_round

@@ -106,7 +106,12 @@ class CapacitySearch:
     def curve(self) -> pd.DataFrame:
         table = pd.DataFrame.from_dict(self._tried, "index").sort_index()
         links = self.policy.scenario.links
-        kept = (True, links.timed, links.macro_rate is not None, links.small_rate is not None)
+        kept = (
+            True,
+            self.policy.scenario.timed,
+            links.macro_rate is not None,
+            links.small_rate is not None,
+        )
         table.index *= self.grain
         return table.loc[:, list(kept)].rename_axis("capacity").reset_index()
 

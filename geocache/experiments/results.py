@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 METRICS = (
     *("requests", "misses", "miss_probability"),
-    *("macro_fraction", "small_fraction", "update_fraction", "network_load", "load_per_round"),
+    *("macro_fraction", "small_fraction", "neighbour_fraction", "update_fraction"),
+    *("network_load", "load_per_round", "stations_met", "stations_used"),
     *("occupancy", "peak_occupancy"),
     *("macro_utilization", "small_utilization", "max_stable_rate"),
     *("macro_backlog", "small_backlog", "delay", "delay_p95", "delay_p99", "delayed_hit_wait"),
@@ -163,5 +164,5 @@ def main_metric(scenario: Scenario, wanted: str | None = None, *, ranking: bool 
         return wanted
     if scenario.demand.process == "rounds":
         return "load_per_round"
-    telling = scenario.links.timed and (links_swept or not why_misses_are_quick(scenario))
+    telling = scenario.timed and (links_swept or not why_misses_are_quick(scenario))
     return "delay" if telling else "network_load"

@@ -26,7 +26,7 @@ from geocache.scenario.scenario import Scenario
 if TYPE_CHECKING:
     from geocache.network.agents import MobileUser, SmallStation
 
-SHARES = ("miss_probability", "macro_fraction", "small_fraction")
+SHARES = ("miss_probability", "macro_fraction", "small_fraction", "neighbour_fraction")
 
 
 def run(

@@ -82,7 +82,7 @@ def size(
     miss = argument("--max-miss", max_miss, optional(number(most=1)))
     policy, method = prepare(scenario, any_capacity=True), cast(Method, str(method).lower())
     links = policy.scenario.links
-    if delay is not None and not links.timed:
+    if delay is not None and not policy.scenario.timed:
         raise InputError("--max-delay needs links. Set links.macro_rate.")
     if delay is not None:
         require_telling_delay(policy.scenario, "--max-delay would mislead.")

@@ -15,6 +15,7 @@ from geocache.space.layouts import FixedLayout, Layout, Sites
 MOST_IN_RANGE = 20_000
 _MOST_SAMPLE_POINTS, _MOST_SAMPLE_PAIRS = 1 << 20, 1 << 24
 _SAMPLE_LAYOUTS = 64
+_POINTS_FOR_RATES = 1 << 16
 
 
 class Finder(Protocol):
@@ -31,6 +32,13 @@ class Reach(ABC):
 
     Coverage comes from a sample of them, unless a subclass knows better.
     """
+
+    limited = False
+    """Whether its lists have `limits`."""
+    relays = False
+    """Whether its lists have `relayed` entries."""
+    grain = 2.0
+    """The metres over which a moving user's list can be taken to stay the same."""
 
     def __init__(self, layout: Layout, users: Area, uneven: PointSource | None = None) -> None:
         self.layout, self.users, self.uneven = layout, users, uneven
@@ -68,6 +76,16 @@ class Reach(ABC):
         points = self.user_points(count)
         return Regions(np.full(len(points), 1 / len(points)), finder.query(points))
 
+    def planning_sample(self, sites: Sites, most_points: int | None = None) -> Regions | None:
+        """For a planner, if a plan made on `sample` would be flattered by it. It is drawn apart
+        from that one, and from no more than the planner may know."""
+        return None
+
+    @property
+    def standing(self) -> "Reach":
+        """The reach of a user who stands still and fetches only from stations in range."""
+        return self
+
     @property
     def poisson_mean(self) -> float:
         """The mean number in range under a Poisson layout of this density: the papers' x."""
@@ -81,9 +99,20 @@ class Reach(ABC):
         """
         sites = self.layout.draw(np.random.default_rng(0))
         regions = self.coverage.regions or self.sample(sites)
-        offsets, stations = regions.in_range
+        offsets, stations, *_ = regions.in_range
         shares = np.repeat(regions.shares, np.diff(offsets))
         return np.bincount(stations, shares, len(sites))[~sites.guard].astype(float)
+
+    def mean_rates(self) -> Floats:
+        """For lists with `rates`: the rate that gives each station's mean time to send, to the
+        users for whom it is the best. A random layout has one for all stations."""
+        sites = self.layout.draw(np.random.default_rng(0))
+        best = self.sample(sites, _POINTS_FOR_RATES).in_range.only_nearest()
+        overall = 1 / (1 / best.rates).mean() if len(best.rates) else 1.0
+        if not isinstance(self.layout, FixedLayout):
+            return np.array([overall])
+        seconds = np.bincount(best.stations, 1 / best.rates, len(sites)) + 1 / overall
+        return (np.bincount(best.stations, minlength=len(sites)) + 1) / seconds
 
     def covered_points(
         self, sites: Sites, finder: Finder, count: int, rng: np.random.Generator

@@ -1,20 +1,62 @@
 """All that a policy, a planner or a formula sees of reach: lists of stations, and their weights."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from scipy import sparse
 
-from geocache.arrays import Floats, Ints, offsets_of
+from geocache.arrays import Bools, Floats, Ints, offsets_of
+
+NO_AMOUNTS, NO_FLAGS = np.empty(0), np.empty(0, bool)
 
 
 class InRange(NamedTuple):
-    """Request `i` can be served by `stations[offsets[i]:offsets[i + 1]]`, the best first."""
+    """Request `i` can be served by `stations[offsets[i]:offsets[i + 1]]`, the best first.
+
+    The other fields have a value for each entry of `stations`, or are empty. Data is counted in
+    the unit of the files' sizes.
+    """
 
     offsets: Ints
     stations: Ints
+    limits: Floats = NO_AMOUNTS
+    """The most data that the station can send."""
+    rates: Floats = NO_AMOUNTS
+    """The data per second at which it sends."""
+    relayed: Bools = NO_FLAGS
+    """Whether it is out of range, and sends through the first station of the list. Such entries
+    come last. They have the first station's rate, and share its limit with it."""
+
+    @classmethod
+    def joined(cls, parts: "Iterable[InRange]") -> "InRange":
+        offsets, *columns = zip(*parts, strict=True)
+        counts = np.concatenate([np.diff(each) for each in offsets])
+        return cls(offsets_of(counts), *map(np.concatenate, columns))
+
+    @property
+    def counts(self) -> Ints:
+        return np.diff(self.offsets)
+
+    def take(self, requests: Ints) -> "InRange":
+        counts = self.counts[requests]
+        offsets = offsets_of(counts)
+        entries = np.repeat(self.offsets[requests] - offsets[:-1], counts) + np.arange(offsets[-1])
+        return self.with_entries(offsets, entries)
+
+    def with_entries(self, offsets: Ints, entries: Ints | Bools | slice) -> "InRange":
+        columns: list[Any] = [each[entries] if len(each) else each for each in self[1:]]
+        return InRange(offsets, *columns)
+
+    def direct(self) -> "InRange":
+        """Without the relayed entries."""
+        if not len(self.relayed):
+            return self
+        kept = ~self.relayed
+        offsets = offsets_of(kept.view(np.int8))[self.offsets]
+        return self._replace(relayed=NO_FLAGS).with_entries(offsets, kept)
 
     def nearest(self) -> Ints:
         """Each request's best station, or -1."""
@@ -23,7 +65,7 @@ class InRange(NamedTuple):
 
     def only_nearest(self) -> "InRange":
         covered = np.diff(self.offsets) > 0
-        return InRange(offsets_of(covered.view(np.int8)), self.stations[self.offsets[:-1][covered]])
+        return self.with_entries(offsets_of(covered.view(np.int8)), self.offsets[:-1][covered])
 
 
 @dataclass(frozen=True)
@@ -36,23 +78,24 @@ class Regions:
     """Shapely geometries, if the regions are exact and not a sample of points."""
 
     def merged(self) -> "Regions":
-        """With one region for each set of stations."""
-        offsets, stations = self.in_range
+        """With one region for each set of stations, where their limits and relays agree."""
+        offsets, stations, limits, _, relayed = self.in_range
         # A sum of random 64-bit numbers tells sets apart, whatever their order.
         marks = np.random.default_rng(0).integers(
             2**64, size=stations.max(initial=0) + 1, dtype=np.uint64
-        )
-        sums = np.diff(np.r_[np.uint64(0), marks[stations].cumsum()][offsets])
+        )[stations]
+        for column in filter(len, (limits, relayed)):
+            marks ^= np.asarray(column, float).view(np.uint64)
+            marks = (marks ^ marks >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
+            marks ^= marks >> np.uint64(29)
+        sums = np.diff(np.r_[np.uint64(0), marks.cumsum()][offsets])
         _, first, owners = np.unique(sums, return_index=True, return_inverse=True)
-        counts = np.diff(offsets)[first]
-        starts = offsets_of(counts)
-        entries = np.repeat(offsets[first] - starts[:-1], counts) + np.arange(starts[-1])
         shapes = None
         if self.shapes is not None:
             order = np.argsort(owners, kind="stable")
             shapes = shapely.multipolygons(self.shapes[order], indices=owners[order])
         shares = np.bincount(owners, self.shares).astype(float)
-        return Regions(shares, InRange(starts, stations[entries]), shapes)
+        return Regions(shares, self.in_range.take(first), shapes)
 
 
 @dataclass(frozen=True)
@@ -89,7 +132,7 @@ class Coverage:
         if not kinds.any():
             return self.distribution, np.arange(len(self.distribution), dtype=float)[:, None]
         assert self.regions is not None
-        offsets, stations = self.regions.in_range
+        offsets, stations, *_ = self.regions.in_range
         shape = (len(self.regions.shares), kinds.max() + 1)
         counts = sparse.csr_array((np.ones(len(stations)), kinds[stations], offsets), shape)
         mixes, mix = np.unique(counts.toarray(), axis=0, return_inverse=True)

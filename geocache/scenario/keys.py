@@ -7,6 +7,7 @@ from pydantic import BeforeValidator
 
 from geocache.errors import shorten
 from geocache.scenario import tables
+from geocache.scenario.radio import Radio
 
 FORMAT = 1
 
@@ -25,9 +26,11 @@ class Keys(tables.Table):
     seed: Annotated[int, BeforeValidator(tables.to_seed)] = 1
     area: tables.Area = tables.Area()
     stations: tables.Stations = tables.Stations()
+    radio: Radio = Radio()
     library: tables.Library = tables.Library()
     users: tables.Users = tables.Users()
     demand: tables.Demand = tables.Demand()
+    delivery: tables.Delivery = tables.Delivery()
     policy: tables.PolicyChoice = tables.PolicyChoice()
     links: tables.Links = tables.Links()
     cost: tables.Cost = tables.Cost()
@@ -45,6 +48,16 @@ class Keys(tables.Table):
         table, _, name = key.rpartition(".")
         given = name in (self.get(table) if table else self).model_fields_set
         return given and self.get(key) is not None
+
+    @property
+    def timed(self) -> bool:
+        """Whether requests take any time, so that there is a delay to measure."""
+        return self.links.timed or self.delivery.deadline > 0
+
+    @property
+    def misses_timed(self) -> bool:
+        """Whether a file from the macro station is on its way for any time."""
+        return self.links.misses_timed or self.delivery.deadline > 0
 
     @property
     def request_rate(self) -> float:

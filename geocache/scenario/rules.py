@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from geocache.errors import InputError
+from geocache.scenario import radio
 from geocache.scenario.data import Bytes
 from geocache.scenario.keys import Keys
 
@@ -23,6 +24,7 @@ _USED_BY: dict[str, dict[str, tuple[str, ...]]] = {
         "stations.columns": ("map",),
         "stations.layer": ("map",),
         "stations.skip_bad_rows": ("map",),
+        "stations.neighbour_range": ("poisson", "uniform", "hexagonal", "cluster", "map"),
         "users.density": ("poisson", "uniform", "hexagonal", "cluster", "map"),
         "area.file": ("map",),
         "area.center": ("map",),
@@ -51,7 +53,7 @@ _USED_BY: dict[str, dict[str, tuple[str, ...]]] = {
         "library.popularity": ("poisson", "weibull", "shot-noise", "rounds"),
     },
     "users.mobility": {
-        "users.speed": ("random-waypoint", "gauss-markov"),
+        "users.speed": ("straight", "random-waypoint", "gauss-markov"),
         "users.density": ("scatter", "static", "random-waypoint"),
         "users.memory": ("gauss-markov",),
     },
@@ -91,9 +93,14 @@ def ignored_keys(scenario: Keys) -> dict[str, str]:
     if not scenario.links.queued:
         reason = "no link has a queue; set links.macro_rate or links.small_rate"
         ignored |= dict.fromkeys(("links.slot", "links.service_cv"), reason)
-    if not scenario.links.misses_timed:
+    if not scenario.misses_timed:
         ignored["links.delayed_hits"] = "misses take no time; set links.macro_rate"
-    return ignored
+    if not scenario.gives("delivery.deadline"):
+        reason = 'there is no delivery.deadline, as in "2 min"'
+        ignored |= dict.fromkeys(("delivery.deadline", "delivery.rate"), reason)
+    if scenario.stations.neighbour_range is None:
+        ignored["cost.neighbour"] = "there is no stations.neighbour_range"
+    return radio.ignored_keys(scenario) | ignored
 
 
 def check(scenario: Keys) -> None:
@@ -124,7 +131,13 @@ def _conflicts(scenario: Keys) -> Iterator[str]:
         yield 'users.speed is the mean speed under "gauss-markov". Give one number.'
     if (points := math.prod(map(len, scenario.sweep.values()))) > MOST_POINTS:
         yield f"sweep has {points:,} points; the limit is {MOST_POINTS:,}. Shorten its lists."
+    if scenario.cost.neighbour > max(scenario.cost.macro - scenario.cost.small, 0):
+        yield (
+            "cost.neighbour plus cost.small is more than cost.macro, so no station would fetch "
+            "from a neighbour. Lower it, or remove stations.neighbour_range."
+        )
     yield from _demand_conflicts(scenario)
+    yield from radio.conflicts(scenario)
     length = run.duration + (0 if run.warmup == "auto" else run.warmup)
     if (requests := length * scenario.request_rate * run.replications) > MOST_REQUESTS:
         yield (

@@ -14,8 +14,14 @@ from geocache.scenario.data import Bytes
 from geocache.scenario.keys import FORMAT, Keys
 from geocache.scenario.messages import explain
 
-PATH_KEYS = ("area.file", "stations.file", "library.popularity", "demand.file", "users.density")
-DATA_KEYS = ("stations.capacity", "library.sizes", "links.macro_rate", "links.small_rate")
+PATH_KEYS = (
+    *("area.file", "stations.file", "library.popularity", "demand.file"),
+    *("users.density", "users.file", "policy.file"),
+)
+DATA_KEYS = (
+    *("stations.capacity", "library.sizes"),
+    *("links.macro_rate", "links.small_rate", "delivery.rate"),
+)
 DEFAULT_REQUESTS = 200_000
 DEFAULT_ROUNDS = 2_000
 DEFAULT_STEPS = 200
@@ -56,7 +62,7 @@ class Scenario(Keys):
     def to_dict(self) -> dict[str, Any]:
         """Every key that applies, defaults included, in base units and plain types."""
         unused = list(rules.ignored_keys(self))
-        if not self.links.timed:
+        if not self.timed:
             unused.append("links")
         elif not self.links.delayed_hits:  # a sweep knows its stored points by these keys
             unused.append("links.delayed_hits")

@@ -123,9 +123,15 @@ def _to_column(value: Any) -> Any:
     return value if isinstance(value, str) and value else number(least=1, whole=True)(value)
 
 
-def _data(bare: Callable[[Any], Any], per_second: bool = False) -> PlainValidator:
+def _data(bare: Callable[[Any], Any]) -> PlainValidator:
     """One value or a list, in files or with a unit. Pydantic's own check would drop the unit."""
-    return PlainValidator(alike(one_or_many(or_bytes(bare, per_second))))
+    return PlainValidator(alike(one_or_many(or_bytes(bare))))
+
+
+def _to_small_rate(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "radio":
+        return "radio"
+    return alike(one_or_many(or_bytes(RATE, per_second=True)))(value)
 
 
 Column = Annotated[str | int, BeforeValidator(_to_column)]
@@ -181,6 +187,11 @@ class MapColumns(Table):
     range: Column | None = None
     capacity: Column | None = None
     macro: Column | None = None
+    azimuth: Column | None = None
+    beamwidth: Column | None = None
+    height: Column | None = None
+    power: Column | None = None
+    frequency: Column | None = None
     order: Literal["lat-lon", "lon-lat"] | None = None
     """The order within a `position` cell."""
 
@@ -198,6 +209,7 @@ class Stations(Table):
     skip_bad_rows: StrictBool | None = None
     range: Distance = 20.0
     capacity: Annotated[float | tuple[float, ...], _data(number())] = 10.0
+    neighbour_range: Distance | None = None
 
 
 class Library(Table):
@@ -222,7 +234,9 @@ class UserColumns(Table):
 class Users(Table):
     count: PositiveCount = 100
     per_station: Annotated[int | tuple[int, ...], BeforeValidator(_to_user_counts)] | None = None
-    mobility: Literal["scatter", "static", "random-waypoint", "gauss-markov"] = "scatter"
+    mobility: Literal["scatter", "static", "straight", "random-waypoint", "gauss-markov"] = (
+        "scatter"
+    )
     speed: Annotated[float | tuple[float, float], BeforeValidator(_to_speed)] = 1.4
     density: FilePath | None = None
     columns: UserColumns = UserColumns()
@@ -236,7 +250,7 @@ class Users(Table):
 
     @property
     def moving(self) -> bool:
-        return self.mobility in ("random-waypoint", "gauss-markov")
+        return self.mobility not in ("scatter", "static")
 
 
 class TraceColumns(Table):
@@ -267,12 +281,19 @@ class Demand(Table):
 
 class Links(Table):
     macro_rate: Annotated[float, PlainValidator(or_bytes(RATE, per_second=True))] | None = None
-    small_rate: Annotated[float | tuple[float, ...], _data(RATE, per_second=True)] | None = None
+    small_rate: (
+        Annotated[float | tuple[float, ...] | str, PlainValidator(_to_small_rate)] | None
+    ) = None
     slot: Seconds = 0.0
     service_cv: Annotated[float, BeforeValidator(number(most=100))] = 0.0
     hit_delay: Seconds = 0.0
     uplink_delay: Seconds = 0.0
     delayed_hits: StrictBool = False
+
+    @property
+    def by_radio(self) -> bool:
+        """Whether each part from a small station has the Shannon rate of its own SINR."""
+        return isinstance(self.small_rate, str)
 
     @property
     def queued(self) -> bool:
@@ -287,6 +308,11 @@ class Links(Table):
     def misses_timed(self) -> bool:
         """Whether a file from the macro station is on its way for any time."""
         return self.macro_rate is not None or self.uplink_delay > 0
+
+
+class Delivery(Table):
+    deadline: Seconds = 0.0
+    rate: Annotated[float, PlainValidator(or_bytes(RATE, per_second=True))] | None = None
 
 
 class PolicyChoice(Table):
@@ -305,10 +331,13 @@ class Cost(Table):
     macro: Amount = 1.0
     small: Amount = 0.0
     update: Amount = 0.0
+    neighbour: Amount = 0.0
+    """On top of `small`, for data that a station has fetched from a neighbour."""
 
-    def load(self, macro: float, update: float) -> float:
-        """The network load, from the macro and update traffic per unit of requested data."""
-        return self.macro * macro + self.small * (1 - macro) + self.update * update
+    def load(self, macro: float, update: float, neighbour: float = 0.0) -> float:
+        """The network load, from each kind of traffic per unit of requested data."""
+        load = self.macro * macro + self.small * (1 - macro) + self.update * update
+        return load + self.neighbour * neighbour
 
 
 class Run(Table):

@@ -14,7 +14,9 @@ def why_misses_are_quick(scenario: Scenario) -> str:
     """The cause and its cure, or "" if a miss can take longer than the quickest hit."""
     links = scenario.links
     hit = links.hit_delay
-    if links.small_rate is not None:
+    if scenario.delivery.deadline:  # a miss waits for it
+        return ""
+    if links.small_rate is not None and not links.by_radio:
         hit += scenario._file_size / float(np.max(links.small_rate))
     if not links.timed or not links.uplink_delay + _longest_at_macro(scenario) <= hit:
         return ""

@@ -2,14 +2,16 @@
 
 from geocache.errors import InputError
 from geocache.scenario import tables
+from geocache.scenario.keys import Keys
 from geocache.space import layouts
 from geocache.space.areas import Area, Disc, Rectangle, Torus
 
 MOST_STATIONS = 4_000_000
 
 
-def build_layout(stations: tables.Stations, area: tables.Area, notes: list[str]) -> layouts.Layout:
+def build_layout(scenario: Keys, notes: list[str]) -> layouts.Layout:
     """The scenario's layout. Anything that a user should know about it is added to `notes`."""
+    stations, area = scenario.stations, scenario.area
     if stations.layout == "map":
         from geocache.maps.layout import load_map  # slow to import, and only maps need it
 

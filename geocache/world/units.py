@@ -10,7 +10,8 @@ from geocache.scenario.data import in_bytes
 from geocache.scenario.scenario import Scenario
 
 _CAPACITY = "stations.capacity"
-_KEYS = {_CAPACITY: "500 MB", "links.macro_rate": "100 Mbit/s", "links.small_rate": "100 Mbit/s"}
+_RATES = ("links.macro_rate", "links.small_rate", "delivery.rate")
+_KEYS = {_CAPACITY: "500 MB"} | dict.fromkeys(_RATES, "100 Mbit/s")
 
 
 def in_one_unit(scenario: Scenario, library: Library) -> tuple[Scenario, Library, float | None]:
@@ -19,7 +20,9 @@ def in_one_unit(scenario: Scenario, library: Library) -> tuple[Scenario, Library
     Files of one size in bytes are counted as files, so that every policy and formula applies.
     Files of different sizes are counted in bytes. A table's bare sizes are then taken as bytes.
     """
-    with_unit = [key for key in _KEYS if in_bytes(scenario.get(key))]
+    with_unit = [
+        key for key in _KEYS if in_bytes(scenario.get(key)) or scenario.get(key) == "radio"
+    ]
     sizes = scenario.library.sizes
     if not with_unit and not in_bytes(sizes):
         return scenario, library, None
@@ -43,7 +46,7 @@ def in_one_unit(scenario: Scenario, library: Library) -> tuple[Scenario, Library
                 )
         return scenario, library, 1.0
     unit = float(library.sizes[0])
-    for key in with_unit:
+    for key in (key for key in with_unit if in_bytes(scenario.get(key))):
         (name, field), value = key.split("."), scenario.get(key)
         many = isinstance(value, tuple)
         value = tuple(each.in_units_of(unit) for each in value) if many else value.in_units_of(unit)

@@ -9,7 +9,7 @@ import numpy as np
 from geocache.arrays import Floats, Ints
 from geocache.demand import shot_noise
 from geocache.errors import InputError
-from geocache.reach.discs.discs import Discs, SeparateCells
+from geocache.reach.discs.discs import SeparateCells
 from geocache.reach.interface import Reach
 from geocache.reach.lists import Coverage, Regions
 from geocache.scenario.scenario import Scenario
@@ -18,6 +18,8 @@ from geocache.space.density import WeightedArea
 from geocache.space.layouts import FixedLayout, Sites
 from geocache.space.mobility import uneven_users
 from geocache.world import memory
+from geocache.world.reaches import Recording, extended
+from geocache.world.standing import standing_reach
 from geocache.world.stations import build_layout
 from geocache.world.streams import Stream
 from geocache.world.units import in_one_unit
@@ -38,7 +40,7 @@ class World:
         """Runs the demand this many times as fast as the scenario says, under the same plan."""
         self.warmup_end: float | None = None
         """When an automatic warm-up must end, so that several policies meet the same requests."""
-        self.layout = build_layout(scenario.stations, scenario.area, self.notes)
+        self.layout = build_layout(scenario, self.notes)
         self.user_area = self._read_density() if scenario.users.density else self.layout.area
         """The area, as users are spread over it."""
         work = read_workload(scenario, self.layout, self.notes)
@@ -50,7 +52,8 @@ class World:
             self.scenario = scenario._completed(self.fit["rate"], self.trace.span)
         elif scenario.demand.process == "rounds":
             self.scenario = scenario._completed(self.user_count / scenario.run.step)
-        self.reach = self._choose_reach()
+        self.tracks: Recording | None = None
+        self.reach = extended(self._standing_reach(), self.scenario, self.tracks)
         if self.library.rows is not None:
             self.per_station("library.popularity")
             if scenario.stations.layout == "separate":
@@ -58,7 +61,10 @@ class World:
                 self.library = replace(self.library, popularity=mix)
         own = self.layout.sites.own_capacities if isinstance(self.layout, FixedLayout) else None
         self.sort_into_kinds(self.per_station("stations.capacity") if own is None else own)
-        self.small_rates = self.per_station("links.small_rate")
+        by_radio = scenario.links.by_radio
+        self.small_rates = (
+            self.reach.standing.mean_rates() if by_radio else self.per_station("links.small_rate")
+        )
         """One for all stations or one for each; NaN if small links have no queue."""
         self.notes += self.reach.advice(scenario) + self._too_large()
 
@@ -143,7 +149,7 @@ class World:
 
     # Reach
 
-    def _choose_reach(self) -> Reach:
+    def _standing_reach(self) -> Reach:
         if isinstance(area := self.layout.area, Cells):
             homes = np.arange(area.count) if self.homes is None else self.homes
             users = None if self.trace is None else self.trace.users
@@ -151,7 +157,8 @@ class World:
         uneven = uneven_users(self.user_area, self.scenario.users)
         if self.trace_positions is not None:
             uneven = partial(_some_of, self.trace_positions)
-        return Discs(self.layout, self.user_area, uneven)
+        place = self.layout, self.user_area, uneven
+        return standing_reach(self.scenario, *place, self.unit_bytes, self.notes)
 
     @property
     def coverage(self) -> Coverage:

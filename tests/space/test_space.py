@@ -60,7 +60,7 @@ def test_samples_are_uniform(area):
 def test_the_index_equals_a_full_scan(area, count, reach, seed):
     rng = np.random.default_rng(seed)
     stations, points = area.sample(rng, count), area.sample(rng, 30)
-    offsets, found = StationIndex(stations, reach, area).query(points)
+    offsets, found, *_ = StationIndex(stations, reach, area).query(points)
     for point, row in enumerate(distances(area, points, stations)):
         nearest_first = [station for station in np.argsort(row) if row[station] <= reach]
         assert found[offsets[point] : offsets[point + 1]].tolist() == nearest_first

@@ -44,6 +44,6 @@ class CoveredRequests:
             points = self._users[rng.integers(len(self._users), size=count)]
         else:
             points = start_mobility(world.user_area, count, world.scenario.users, rng).positions
-        offsets, stations = self._finder.query(points)
-        counts = np.diff(offsets)
-        return InRange(offsets_of(counts[counts > 0]), stations), share
+        in_range = self._finder.query(points)
+        counts = in_range.counts
+        return in_range._replace(offsets=offsets_of(counts[counts > 0])), share

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geocache.arrays import Floats, Ints
+from geocache.arrays import Bools, Floats, Ints
 from geocache.compiling import inline
 from geocache.policies.interface.stores import Stores, stores_in_range
-from geocache.reach.lists import InRange
+from geocache.reach.lists import NO_AMOUNTS, NO_FLAGS, InRange
 from geocache.space.layouts import Sites
 from geocache.world.world import World
 
@@ -23,13 +23,21 @@ HELD, PEAK, WRITTEN, MOMENT = range(4)
 
 class Batch(NamedTuple):
     """Requests in order of time. Request `i` has `stations[offsets[i]:offsets[i + 1]]` in range,
-    nearest first."""
+    the best first. The last three fields are those of `InRange`, with limits as shares of the file.
+    """
 
     times: Floats
     files: Ints
     users: Ints
     offsets: Ints
     stations: Ints
+    limits: Floats = NO_AMOUNTS
+    rates: Floats = NO_AMOUNTS
+    relayed: Bools = NO_FLAGS
+
+    @property
+    def in_range(self) -> InRange:
+        return InRange(*self[3:])
 
     def nearest(self) -> Ints:
         return InRange(self.offsets, self.stations).nearest()
@@ -37,7 +45,8 @@ class Batch(NamedTuple):
     def part(self, start: int, end: int) -> "Batch":
         offsets = self.offsets[start : end + 1]
         columns = (self.times[start:end], self.files[start:end], self.users[start:end])
-        return Batch(*columns, offsets - offsets[0], self.stations[offsets[0] : offsets[-1]])
+        entries = slice(offsets[0], offsets[-1])
+        return Batch._make((*columns, *self.in_range.with_entries(offsets - offsets[0], entries)))
 
 
 NO_REQUESTS = Batch(
@@ -51,7 +60,10 @@ NO_REQUESTS = Batch(
 
 class Outcome(NamedTuple):
     fetched: Floats
-    """For each entry of `Batch.stations`, the share of the file that the station sent."""
+    """For each entry of `Batch.stations`, the share of the file that the station sent.
+
+    Under limits all stations send at once, so a policy gives what each could send. The network
+    then cuts these offers short when the file is whole."""
 
     missing: Floats
     """For each request, the share that the macro station had to send."""
@@ -165,10 +177,11 @@ def book(ledger: Floats, station: int, change: float, time: float) -> None:
 
 
 @inline
-def fetch(outcome: Outcome, request: int, entry: int, held: float) -> bool:
-    """Take what the request still needs from a station with this share. True once it is whole."""
-    taken = min(held, outcome.missing[request])
+def fetch(batch: Batch, outcome: Outcome, request: int, entry: int, held: float) -> bool:
+    """Take what a request can use from a station with this share. True if it needs no other."""
+    limited = len(batch.limits) > 0
+    taken = min(held, batch.limits[entry] if limited else outcome.missing[request])
     outcome.fetched[entry] += taken
     left = outcome.missing[request] - taken
     outcome.missing[request] = left if left > ROUNDING else 0.0
-    return left <= ROUNDING
+    return left <= ROUNDING and not limited

@@ -170,7 +170,7 @@ def _matched(shares: Floats, counts: Ints, distribution: Floats) -> Floats:
 
 def _without_repeats(regions: Regions) -> Regions:
     """Unlike `Regions.merged`, this keeps lists apart that differ in order."""
-    offsets, stations = regions.in_range
+    offsets, stations, *_ = regions.in_range
     seen: dict[bytes, float] = {}
     for share, start, end in zip(regions.shares, offsets[:-1], offsets[1:], strict=True):
         listed = stations[start:end].tobytes()

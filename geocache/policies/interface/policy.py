@@ -70,6 +70,12 @@ class Prediction:
     unbounded: str | None = None
     """Why that link's queue grows for ever, whatever its load."""
 
+    limited: bool = False
+    """Whether it heeds the limits on what each station can send."""
+
+    relayed: float | None = None
+    """The share of the requested data that comes through neighbours, if it is worked out."""
+
     rough: bool = False
     """Whether its usual error is too large to choose a capacity by."""
 

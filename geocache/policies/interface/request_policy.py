@@ -258,7 +258,7 @@ class _PlainCaches(Caches):
         agents = [self._policy.stations[station] for station in batch.stations.tolist()]
         columns = (batch.times, batch.files, batch.users, batch.offsets[:-1], batch.offsets[1:])
         rows = zip(*(column.tolist() for column in columns), strict=True)
-        self.stored = [] if self._policy.scenario.links.timed else None
+        self.stored = [] if self._policy.scenario.timed else None
         with self._acting():
             for self.request, (self.now, file, user, start, end) in enumerate(rows):
                 request = Request(self.now, file, self._users[user], agents[start:end])

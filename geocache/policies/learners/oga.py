@@ -135,7 +135,9 @@ def _serve(
         file, time = batch.files[request], batch.times[request]
         for entry in range(first, end):
             node = share_table.find(table, batch.stations[entry], file)
-            if fetch(outcome, request, entry, _share(table, state, batch.stations[entry], node)):
+            if fetch(
+                batch, outcome, request, entry, _share(table, state, batch.stations[entry], node)
+            ):
                 break
         for entry in range(first, end if outcome.missing[request] else first):
             station, size = batch.stations[entry], _size(sizes, file)

@@ -20,6 +20,7 @@ from geocache.policies.interface.caches import (
     Outcome,
     all_missed,
     book,
+    fetch,
 )
 from geocache.policies.interface.policy import PolicyOptions
 from geocache.policies.interface.stores import Stores
@@ -139,12 +140,12 @@ def _serve(
                 continue
             slot = _find(bandits, station, file)
             stations[station, _SEEN] += 1
+            done = slot != _NONE and fetch(batch, outcome, request, entry, 1.0)
             if slot != _NONE:
                 bandits.hits[slot] += 1
-                outcome.fetched[entry], outcome.missing[request] = 1.0, 0.0
             if stations[station, _SEEN] == stations[station, _PERIOD]:
                 _choose(bandits, ledger, station, batch.times[request], rng)
-            if slot != _NONE:
+            if done:
                 break
 
 

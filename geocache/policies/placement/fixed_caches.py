@@ -101,6 +101,6 @@ def _serve(tables: _Tables, rows: Ints, batch: Batch, outcome: Outcome) -> None:
         for entry in range(batch.offsets[request], batch.offsets[request + 1]):
             place = _place(tables, rows[batch.stations[entry]], batch.files[request])
             if tables.files[place] != _EMPTY and fetch(
-                outcome, request, entry, tables.shares[place]
+                batch, outcome, request, entry, tables.shares[place]
             ):
                 break

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from geocache.arrays import Floats, Ints
 from geocache.demand.library import Library
-from geocache.reach.lists import Coverage, InRange, Regions
+from geocache.reach.lists import Coverage, Regions
 from geocache.space.layouts import Sites
 from geocache.theory.regional.problem import Problem, pose
 from geocache.world import memory
@@ -65,9 +65,9 @@ def merged_by_first(regions: Regions, stations: int) -> Regions:
     """With one region for each set of stations and each first station of that set."""
     offsets, marked = regions.in_range.offsets, regions.in_range.stations.copy()
     marked[offsets[:-1][np.diff(offsets) > 0]] += stations
-    merged = Regions(regions.shares, InRange(offsets, marked)).merged()
-    offsets, marked = merged.in_range
-    return Regions(merged.shares, InRange(offsets, marked % max(stations, 1)))
+    merged = Regions(regions.shares, regions.in_range._replace(stations=marked)).merged()
+    plain = merged.in_range.stations % max(stations, 1)
+    return Regions(merged.shares, merged.in_range._replace(stations=plain))
 
 
 @dataclass(frozen=True)

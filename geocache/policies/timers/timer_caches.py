@@ -127,7 +127,7 @@ def _serve_together(
         held = _refill(timers, schedule, ledger, 0, batch.files[request], batch.times[request])
         before[request] = held
         for entry in range(batch.offsets[request], batch.offsets[request + 1]):
-            if held == 0 or fetch(outcome, request, entry, held):
+            if held == 0 or fetch(batch, outcome, request, entry, held):
                 break
     return -1
 
@@ -144,7 +144,7 @@ def _serve_apart(
         _expire(timers, schedule, ledger, time)
         for entry in range(batch.offsets[request], batch.offsets[request + 1]):
             held = _refill(timers, schedule, ledger, batch.stations[entry], file, time)
-            fetch(outcome, request, entry, held)
+            fetch(batch, outcome, request, entry, held)
     return -1
 
 

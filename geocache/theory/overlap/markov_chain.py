@@ -52,7 +52,7 @@ def _transitions(regions: Regions, count: int, rule: Rule) -> tuple[Floats, Floa
     refreshes each station, and that hits."""
     states = np.arange(1 << count)
     stores, refreshes = np.zeros((len(states), len(states))), np.zeros((len(states), count))
-    hit, (offsets, stations) = np.zeros(len(states)), regions.in_range
+    hit, (offsets, stations, *_) = np.zeros(len(states)), regions.in_range
     for share, listed in zip(regions.shares, np.split(stations, offsets)[1:-1], strict=True):
         holders = states[:, None] >> listed & 1
         copies = holders.sum(axis=1)

@@ -24,7 +24,7 @@ def solve(regions: Regions, capacities: Floats, groups: Groups, rule: Rule) -> S
     pace, last = np.ones_like(held), np.zeros_like(held)
     recent: list[float] = []
     for _ in range(_MOST_ROUNDS):
-        gets, refreshes, hits = _rates(regions.shares, *regions.in_range, 1 - held, rule.store)
+        gets, refreshes, hits = _rates(regions.shares, *regions.in_range[:2], 1 - held, rule.store)
         gets = rule.q * gets * groups.popularity
         refreshes = refreshes * groups.popularity * rule.refreshes
         wanted, log_times = _fill(gets, refreshes, groups.counts, capacities, log_times)

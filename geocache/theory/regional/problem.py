@@ -104,7 +104,7 @@ def pose(
     # A power of two keeps sums of sizes exact.
     unit = 1.0 if sizes is None else 2.0 ** np.round(np.log2(values.sum() / rates.sum()))
     everything = np.count_nonzero(values) if sizes is None else sizes[values > 0].sum()
-    starts, stations = regions.in_range
+    starts, stations, *_ = regions.in_range
     owners = np.repeat(np.arange(len(regions.shares), dtype=np.int32), np.diff(starts))
     return Problem(
         values[files],

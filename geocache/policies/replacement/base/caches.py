@@ -70,10 +70,12 @@ class ReplacementCaches(Caches):
         if self.network.timers.seconds:
             self._run(NO_REQUESTS, all_missed(NO_REQUESTS), np.empty(0), 0, float(now))
 
-    def _run(self, *arguments: Any) -> int:
+    def _run(self, batch: Batch, *arguments: Any) -> int:
         simple = not (len(self.table.sizes) or self.network.timers.seconds)
-        kernel = specialised(serving.serve, self._policy.eviction, simple=simple)
-        return kernel(self.network, *arguments)
+        kernel = specialised(
+            serving.serve, self._policy.eviction, simple=simple, limited=len(batch.limits) > 0
+        )
+        return kernel(self.network, batch, *arguments)
 
     def contents(self, station: int) -> Mapping[int, float]:
         slots = hash_table.oldest_first(self.table, station)

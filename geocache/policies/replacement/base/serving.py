@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from geocache.arrays import Floats
-from geocache.policies.interface.caches import WRITTEN, Batch, Outcome, book
+from geocache.policies.interface.caches import ROUNDING, WRITTEN, Batch, Outcome, book, fetch
 from geocache.policies.replacement.base.eviction import Eviction
 from geocache.policies.replacement.structures import hash_table, heap, timers
 from geocache.policies.replacement.structures.hash_table import FILE, HashTable, size_of
@@ -19,6 +19,8 @@ CHUNKS = 0
 requested, hit, admits, victim, stored, expired, _, ranked, draws, ghosts, coded = Eviction()
 simple = False
 """Whether all files have size 1 and no timer, so that the work for those can be left out."""
+limited = False
+"""Whether batches have limits."""
 
 
 class Network(NamedTuple):
@@ -48,6 +50,8 @@ def serve(
         look_ahead(table.bloom, table, batch, request)
         if coded:
             nearest = _collect(network, batch, outcome, request)
+        elif limited:
+            nearest = _gather(network, batch, outcome, request)
         else:
             nearest = _fetch(network, batch, outcome, request)
         if nearest == NONE:
@@ -61,7 +65,7 @@ def serve(
                     station, chance = batch.stations[first + int(chance)], chance % 1
                 if coded:
                     _add_chunk(network, station, file, now)
-                else:
+                elif not limited or hash_table.find(table, station, file) == NONE:
                     _store(network, station, file, now, chance)
                 if (ghosts or not simple) and network.grows:
                     crowded |= hash_table.is_full(table, station)
@@ -95,6 +99,43 @@ def _fetch(network: Network, batch: Batch, outcome: Outcome, request: int) -> in
             _refresh(network, batch.stations[entry], copy, batch.times[request])
     _refresh(network, batch.stations[nearest], slot, batch.times[request])
     return NONE
+
+
+def _gather(network: Network, batch: Batch, outcome: Outcome, request: int) -> int:
+    """`_fetch` under limits, where a request can need several holders and still fall short.
+
+    Then it returns the first entry that lacks the file and that the file fits.
+    """
+    table, file = network.table, batch.files[request]
+    holder, lacking, total = NONE, NONE, 0.0
+    for entry in range(batch.offsets[request], batch.offsets[request + 1]):
+        if hash_table.find(table, batch.stations[entry], file) != NONE:
+            fetch(batch, outcome, request, entry, 1.0)
+            holder, total = entry if holder == NONE else holder, total + outcome.fetched[entry]
+        elif lacking == NONE and table.capacities[batch.stations[entry]] >= _size(table, file):
+            lacking = entry
+    short = outcome.missing[request] > 0
+    first = lacking if short and lacking != NONE else holder
+    if first != NONE:
+        requested(table, network.state, batch.stations[first], batch, request)
+    if holder != NONE:
+        _refresh_useful(network, batch, outcome, request, total)
+    return lacking if short else NONE
+
+
+def _refresh_useful(
+    network: Network, batch: Batch, outcome: Outcome, request: int, total: float
+) -> None:
+    """NEAREST refreshes the first holders that make the file whole, and LAZY and DELTA those
+    without which the user would fall short."""
+    before = 0.0
+    for entry in range(batch.offsets[request], batch.offsets[request + 1]):
+        offer, station = outcome.fetched[entry], batch.stations[entry]
+        others = before if network.store == NEAREST else total - offer
+        if offer > 0 and (network.store == ALL or others < 1 - ROUNDING):
+            slot = hash_table.find(network.table, station, batch.files[request])
+            _refresh(network, station, slot, batch.times[request])
+        before += offer
 
 
 def _store(network: Network, station: int, file: int, now: float, chance: float) -> None:
@@ -132,12 +173,21 @@ def _store(network: Network, station: int, file: int, now: float, chance: float)
 def _collect(network: Network, batch: Batch, outcome: Outcome, request: int) -> int:
     """`_fetch` for chunks. A holder counts as sole if the user would fall short without it."""
     table, file, chunks = network.table, batch.files[request], network.chunks
-    nearest, total, needed = NONE, 0, chunks
+    nearest, total, needed, offered = NONE, 0, chunks, 0.0
     for entry in range(batch.offsets[request], batch.offsets[request + 1]):
         slot = hash_table.find(table, batch.stations[entry], file)
-        total += 0 if slot == NONE else int(table.notes[slot, CHUNKS])
+        held = 0 if slot == NONE else int(table.notes[slot, CHUNKS])
+        total += held
+        if limited:
+            fetch(batch, outcome, request, entry, held / chunks)
+            offered += outcome.fetched[entry]
+            if held / chunks >= batch.limits[entry]:
+                continue  # another chunk here could not have been sent
         if nearest == NONE and table.capacities[batch.stations[entry]] >= _size(table, file):
             nearest = entry
+    if limited:
+        _refresh_useful(network, batch, outcome, request, offered)
+        return nearest if outcome.missing[request] else NONE
     for entry in range(batch.offsets[request], batch.offsets[request + 1] if total else 0):
         slot = hash_table.find(table, batch.stations[entry], file)
         if slot != NONE:
@@ -155,7 +205,8 @@ def _add_chunk(network: Network, station: int, file: int, now: float) -> None:
     table = network.table
     size, before = _size(table, file), table.free[station]
     slot = hash_table.find(table, station, file)
-    if size * (1 if slot == NONE else table.notes[slot, CHUNKS] + 1) > table.capacities[station]:
+    held = 0 if slot == NONE else table.notes[slot, CHUNKS]
+    if size * (held + 1) > table.capacities[station] or (limited and held == network.chunks):
         return
     while table.free[station] < size:
         loser = victim(table, network.state, station, 0.0)
