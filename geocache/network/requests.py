@@ -32,6 +32,7 @@ class Requests:
         self._demand = start_demand(model.world, model.stream(Stream.DEMAND, warmup))
         self._demand.speedup, self._demand.origin = model.world.speedup, model.now
         self._places_rng = model.stream(Stream.POSITIONS, warmup)
+        self._fading_rng = model.stream(Stream.FADING, warmup)
         self._files_rng = model.stream(Stream.LOCAL_FILES, warmup)
 
     def until(self, end: float) -> Iterator[tuple[Batch, Floats]]:
@@ -57,7 +58,7 @@ class Requests:
             given = arrivals.positions
             points = crowd.scatter(len(users), rng) if given is None else given
             _jump(positions, users, points)
-        return model.finder.query(points), points
+        return model.finder.query(points, self._fading_rng), points
 
     def _in_cells(self, users: Ints, cells: Ints, positions: Floats) -> tuple[InRange, Floats]:
         """The place within a separate cell changes no result, so few requests are given one."""

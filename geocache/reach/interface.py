@@ -24,7 +24,8 @@ class Finder(Protocol):
     most_in_range: int
     """No list is longer."""
 
-    def query(self, points: Floats) -> InRange: ...
+    def query(self, points: Floats, rng: np.random.Generator | None = None) -> InRange:
+        """What is left to chance comes from `rng`, or else from a seed of the finder's own."""
 
 
 class Reach(ABC):

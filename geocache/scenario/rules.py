@@ -28,6 +28,7 @@ _USED_BY: dict[str, dict[str, tuple[str, ...]]] = {
         "users.density": ("poisson", "uniform", "hexagonal", "cluster", "map"),
         "area.file": ("map",),
         "area.center": ("map",),
+        "area.backdrop": ("map",),
         "area.shape": ("poisson", "uniform", "hexagonal", "cluster"),
         "area.width": ("poisson", "uniform", "hexagonal", "cluster"),
         "area.height": ("poisson", "uniform", "hexagonal", "cluster"),

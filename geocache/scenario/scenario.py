@@ -16,7 +16,7 @@ from geocache.scenario.messages import explain
 
 PATH_KEYS = (
     *("area.file", "stations.file", "library.popularity", "demand.file"),
-    *("users.density", "users.file", "policy.file"),
+    *("users.density", "users.file", "policy.file", "area.backdrop"),
 )
 DATA_KEYS = (
     *("stations.capacity", "library.sizes"),

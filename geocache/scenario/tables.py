@@ -174,6 +174,8 @@ class Area(Table):
     radius: Extent = 800.0
     file: FilePath | None = None
     center: Annotated[tuple[float, float], BeforeValidator(_to_center)] | None = None
+    backdrop: FilePath | None = None
+    """A GIS file to draw under the stations. It changes no number."""
 
 
 class MapColumns(Table):

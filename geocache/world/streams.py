@@ -19,6 +19,8 @@ class Stream(IntEnum):
     LOCAL_FILES = 8
     HEAD_START = 9
     SHARED_FILLING = 10
+    FADING = 11
+    PATHS = 12
 
     def rng(self, seed: int, replication: int, warmup: bool = False) -> np.random.Generator:
         key = (replication, self, 1) if warmup else (replication, self)

@@ -60,7 +60,7 @@ class StationIndex:
         self.most_in_range = int(counts.max())
         """No point is in range of more stations."""
 
-    def query(self, points: Floats) -> InRange:
+    def query(self, points: Floats, rng: np.random.Generator | None = None) -> InRange:
         """The stations in range of each point. On a torus, points must be wrapped."""
         points = np.ascontiguousarray(points, float)
         return InRange(*_query(self._grid, self._starts, self._candidates, self._discs, points))
