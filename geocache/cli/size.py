@@ -43,7 +43,7 @@ def size(
 
 def _print(sizing: "Sizing") -> None:
     from geocache.cli import output
-    from geocache.experiments.capacity_search import amount_text
+    from geocache.experiments.sizing.search import amount_text
 
     say = output.console().print
     answers = {"Smallest stable capacity": sizing.stable_capacity}

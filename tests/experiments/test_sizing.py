@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, assert_agrees, scenario
 
 import geocache
-from geocache.experiments import capacity_search
+from geocache.experiments.sizing import search
 
 TWO_TIER = geocache.load_scenario(ROOT / "runs/two-tier.toml")
 SMALL = scenario(
@@ -29,7 +29,7 @@ SMALL = scenario(
     ],
 )
 def test_reference_values(rate, name, expected, monkeypatch):
-    monkeypatch.setitem(capacity_search._CURVE_POINTS, "theory", 1)
+    monkeypatch.setitem(search._CURVE_POINTS, "theory", 1)
     sizing = geocache.size(
         scenario(TWO_TIER, demand__rate=rate, policy__name=name), max_delay=10, method="theory"
     )

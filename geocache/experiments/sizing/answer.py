@@ -9,10 +9,10 @@ import pandas as pd
 
 from geocache.errors import InputError, suggest, warn
 from geocache.experiments.analysis import theory_of
-from geocache.experiments.capacity_search import CapacitySearch, amount_text, grain
 from geocache.experiments.replication import Progress
 from geocache.experiments.results import Result
 from geocache.experiments.simulation import run_policy
+from geocache.experiments.sizing.search import CapacitySearch, amount_text, grain
 from geocache.outputs.strict_json import FORMAT, strict
 from geocache.policies.interface.policy import Policy
 from geocache.policies.preparation import prepare, with_capacity
@@ -52,7 +52,25 @@ class Sizing:
     """A simulation at `capacity`, unless theory alone was asked for."""
 
     warnings: list[str]
+    varied: str = "capacity"
+    """What `capacity`, `stable_capacity` and the first column of `curve` count: each station's
+    "capacity", the "budget" of all stations together, or the "sites" that get a cache."""
+
+    max_load: float | None = None
+    """The target for `network_load`."""
+
+    metric: str = "miss_probability"
+    """The column of `curve` that its `bound` or `bound_estimate` is on, if it has one."""
+
+    least: int | None = None
+    """With less than this, no plan of the policy's kind meets the targets. It is an estimate if
+    `curve` has a `bound_estimate`."""
+
     _world: World = field(kw_only=True, repr=False)
+
+    def _text(self, amount: float) -> str:
+        """An amount of what is varied, with its unit."""
+        return f"{amount:,} sites" if self.varied == "sites" else amount_text(self._world, amount)
 
     def to_dict(self) -> dict[str, Any]:
         names = ("method", "max_delay", "max_miss", "stable_capacity", "capacity", "limited_by")
