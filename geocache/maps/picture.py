@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, PolyCollection
+from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from shapely.plotting import patch_from_polygon
 
 from geocache.arrays import Floats
+from geocache.maps.backdrop import Backdrop, view_of
 from geocache.outputs import style
+from geocache.reach.discs.discs import Discs
 from geocache.reach.discs.geometry import with_wrapped_copies
 from geocache.reach.interface import Reach
-from geocache.space.layouts import Sites
+from geocache.space.layouts import Layout, Sites
 
 _MOST_USERS = 2000
 _MOST_DISCS = 50_000
@@ -35,10 +38,17 @@ def draw_regions(axes: Axes, shapes: np.ndarray, values: Floats, label: str) -> 
 
 
 def draw_map(
-    axes: Axes, reach: Reach, sites: Sites, users: pd.DataFrame | None, discs_shown: bool = True
+    axes: Axes,
+    reach: Reach,
+    sites: Sites,
+    users: pd.DataFrame | None,
+    discs_shown: bool = True,
+    backdrop: Backdrop | None = None,
 ) -> None:
     """One replication's stations, the macro station, and each user's last outcome."""
-    draw_stations(axes, reach, sites, reach.coverage.mean if discs_shown else None)
+    draw_stations(
+        axes, reach, sites, reach.standing.coverage.mean if discs_shown else None, backdrop
+    )
     x, y = reach.layout.macro_position(sites)
     axes.scatter(x, y, 220, style.INK, marker="*", lw=0, label="macro", zorder=4)
     if users is not None:
@@ -49,23 +59,30 @@ def draw_map(
     add_legend(axes)
 
 
-def map_png(reach: Reach, sites: Sites, users: Floats, outcomes: Sequence[object]) -> bytes:
+def map_png(
+    reach: Reach,
+    sites: Sites,
+    users: Floats,
+    outcomes: Sequence[object],
+    backdrop: Backdrop | None = None,
+) -> bytes:
     table = pd.DataFrame({"x": users[:, 0], "y": users[:, 1], "last_outcome": outcomes})
     figure, stream = Figure((6.5, 6), layout="constrained"), io.BytesIO()
-    draw_map(figure.add_subplot(), reach, sites, table)
+    draw_map(figure.add_subplot(), reach, sites, table, backdrop=backdrop)
     figure.savefig(stream, format="png")
     return stream.getvalue()
 
 
-def draw_stations(axes: Axes, reach: Reach, sites: Sites, in_range: float | None) -> None:
-    """The area and its stations, with discs that are paler the more are `in_range`, or none."""
-    layout, area = reach.layout, reach.layout.area
-    outline: PathPatch = patch_from_polygon(
-        shapely.orient_polygons(area.outline), facecolor="none", edgecolor=style.INK, linewidth=1
-    )
-    axes.add_patch(outline)
-    if in_range is not None and len(sites) <= _MOST_DISCS:
-        centres, radii = with_wrapped_copies(sites.positions, reach.ranges(sites), area)
+def draw_stations(
+    axes: Axes, reach: Reach, sites: Sites, in_range: float | None, backdrop: Backdrop | None = None
+) -> None:
+    """The area and its stations, with discs that are paler the more are `in_range`, or none.
+
+    A radio's coverage has no such edge, so it never gets discs.
+    """
+    area, outline = reach.layout.area, draw_ground(axes, reach.layout, backdrop)
+    if in_range is not None and len(sites) <= _MOST_DISCS and has_discs(reach):
+        centres, radii = with_wrapped_copies(sites.positions, reach.standing.ranges(sites), area)
         discs = EllipseCollection(
             *(2 * radii, 2 * radii, 0),
             units="xy",
@@ -84,17 +101,42 @@ def draw_stations(axes: Axes, reach: Reach, sites: Sites, in_range: float | None
     ):
         if len(points := sites.positions[sites.guard == guard]):
             size = marker_size(len(sites))
-            axes.scatter(points[:, 0], points[:, 1], size, colour, marker="^", lw=0, label=label)
+            axes.scatter(*points.T, size, colour, marker="^", lw=0, label=label, zorder=2)
 
-    margin = 0.02 * area.diameter + (
-        min(layout.margin, area.diameter) if area.period is None else 0
+
+def has_discs(reach: Reach) -> bool:
+    return isinstance(reach.standing, Discs)
+
+
+def draw_ground(axes: Axes, layout: Layout, backdrop: Backdrop | None = None) -> PathPatch:
+    """What every picture of a map begins with: the axes, the backdrop and the area's outline."""
+    outline: PathPatch = patch_from_polygon(
+        shapely.orient_polygons(layout.area.outline), fc="none", ec=style.INK, lw=0.8, zorder=1.6
     )
-    low, high = area.bounds[0] - margin, area.bounds[1] + margin
-    unit = "km" if area.diameter > 5000 else "m"
+    axes.add_patch(outline)
+    if backdrop is not None:
+        _draw_backdrop(axes, backdrop)
+    low, high = view_of(layout)
+    unit = "km" if layout.area.diameter > 5000 else "m"
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
     for axis in (axes.xaxis, axes.yaxis) if unit == "km" else ():
         axis.set_major_formatter(lambda metres, _: f"{metres / 1000:g}")
+    return outline
+
+
+def _draw_backdrop(axes: Axes, backdrop: Backdrop) -> None:
+    """Fills go under a layer of colours; lines go over it, and under the stations."""
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(backdrop.polygons)]
+    if rings:
+        filled = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+        axes.add_artist(PathPatch(filled, fc=style.PALE, lw=0, zorder=-1))
+    lines = backdrop.lines + rings
+    width = float(np.clip(25 / np.sqrt(len(lines) + 1), 0.25, 0.8))
+    streets = LineCollection(lines, colors="#555555", lw=width, alpha=0.55, zorder=1.5)
+    axes.add_collection(streets, autolim=False)
+    if len(backdrop.points):
+        axes.scatter(*backdrop.points.T, 3, "#555555", lw=0, alpha=0.55, zorder=1.5)
 
 
 def marker_size(stations: int) -> float:

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from geocache.experiments.comparison import Comparison
 from geocache.experiments.results import Analysis, Result
 from geocache.experiments.sizing import Sizing
+from geocache.maps.backdrop import read_backdrop
 from geocache.maps.picture import draw_map, draw_regions
 from geocache.outputs import style
 from geocache.reports.pictures import curves
@@ -32,7 +33,9 @@ def _overview(result: Analysis) -> Figure:
         shapes = None if regions is None or users is not None else regions.shapes
         if shapes is not None:
             draw_regions(axes, shapes, values["macro_fraction"], style.LABELS["macro_fraction"])
-        draw_map(axes, world.reach, world.sites(0), users, discs_shown=shapes is None)
+        path = result.scenario.area.backdrop
+        backdrop = None if path is None else read_backdrop(path, world.layout)
+        draw_map(axes, world.reach, world.sites(0), users, shapes is None, backdrop)
     else:
         left.text(0.5, 0.5, "Too many stations to draw", ha="center")
 
