@@ -79,7 +79,7 @@ def theory_of(policy: Policy, saturation: bool = True, doubtful: bool = False) -
     if world.trace is not None:
         parts.append("demand: the steady state of the model fitted to the trace")
     note = "; ".join(parts)
-    exact = prediction.exact and links.exact and world.trace is None
+    exact = prediction.exact and links.exact and world.trace is None and world.coverage.exact
     metrics = _metrics(prediction, policy) | links.metrics
     sentences = [f"{note[0].upper()}{note[1:]}.", prediction.doubt, *links.doubts]
     return Theory(metrics, exact, " ".join(filter(None, sentences)), links, prediction.rough)

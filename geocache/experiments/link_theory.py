@@ -48,7 +48,9 @@ def link_theory(world: World, prediction: Prediction, saturation: bool = True) -
         return _given(prediction.links, world, prediction.unbounded)
     if not links.timed or prediction.shares is None:
         return LinkTheory()
-    if not prediction.whole or world.library.sized or world.scenario.demand.process == "rounds":
+    plain = not (world.scenario.delivery.deadline or links.by_radio or world.library.sized)
+    plain &= not (world.reach.relays and links.small_rate is not None)
+    if not (prediction.whole and plain) or world.scenario.demand.process == "rounds":
         return _mean_load(world, prediction)
     poisson = world.independent_requests or world.trace is not None
     own_streams = world.scenario.demand.streams == "station" or world.layout.inside == 1
@@ -134,7 +136,7 @@ def _backlog(loads: Floats, service_cv: float) -> Floats:
 
 
 def _mean_load(world: World, prediction: Prediction) -> LinkTheory:
-    """For parts of files or unequal sizes: the macro link's load, if nothing is merged."""
+    """Where service times are not all alike: the macro link's load, if nothing is merged."""
     links, library = world.scenario.links, world.library
     if links.slot or links.macro_rate is None or prediction.shares is None:
         return LinkTheory()

@@ -136,9 +136,14 @@ class MobileUser(NetworkAgent):
         return suggested
 
     @property
+    def present(self) -> bool:
+        """False while a recorded track has a gap or is outside the area."""
+        return bool(self.model.crowd.present[self.index])
+
+    @property
     def stations_in_range(self) -> list[SmallStation]:
-        """Nearest first."""
-        found = self.model.finder.query(np.array([self.position])).stations
+        """Where the user is now, the best first."""
+        found = self.model.finder.query(np.array([self.position])).direct().stations
         return _Stations(self.model.stations[station] for station in found)
 
     @property

@@ -32,7 +32,7 @@ def foretell(
         horizon = measurement.next_look + min(model.caches.foresight, model.scenario.run.duration)
     batches = [NO_REQUESTS, *_rehearsal(model, requests, step_end, measurement.next_look, horizon)]
     counts = np.concatenate([np.diff(batch.offsets) for batch in batches])
-    future = Batch(*map(np.concatenate, zip(*batches, strict=True)))
+    future = Batch(*map(np.concatenate, zip(*(batch[:5] for batch in batches), strict=True)))
     model.caches.foresee(future._replace(offsets=offsets_of(counts)))
 
 
@@ -41,14 +41,21 @@ def _rehearsal(
 ) -> Iterator[Batch]:
     """Copies of the users and the demand take the model's own steps, and so make its draws."""
     world, step, now = model.world, model.scenario.run.step, model.now
-    shared = (world, world.library, world.trace, world.trace_positions, world.user_area)
+    shared = (
+        world,
+        world.library,
+        world.trace,
+        world.trace_positions,
+        world.user_area,
+        world.tracks,
+    )
     twin = SimpleNamespace(world=world, finder=model.finder, own_moves=False, own_files=False)
     twin.user_positions, twin.watchers = model.user_positions.copy(), model.watchers
     memo = {id(part): part for part in shared} | {id(model): twin}
     twin.crowd, requests = copy.deepcopy((model.crowd, requests), memo)
     for number in count(round(step_end / step)):
         end = number * step
-        if end > step_end and model.scenario.users.moving:
+        if end > step_end and model.scenario.users.moving and requests.trail is None:
             twin.crowd.advance(end - now)
             twin.user_positions[:] = twin.crowd.positions
         last = end >= horizon * (1 - 1e-12)

@@ -7,11 +7,11 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
-from geocache.policies.interface.caches import Batch, Outcome
+from geocache.policies.interface.caches import ROUNDING, Batch, Outcome
 from geocache.scenario.scenario import Scenario
 
-REQUESTS, MISSES, REQUESTED, MACRO = range(4)
-"""Entries of `Meter.totals`. The last two are data, in files."""
+REQUESTS, MISSES, REQUESTED, MACRO, RELAYED, MET, USED = range(7)
+"""Entries of `Meter.totals`: two counts of requests, three amounts of data, two of stations."""
 
 SERVED, SENT = range(2)
 """Columns of `Meter.stations`."""
@@ -45,6 +45,9 @@ class Totals(NamedTuple):
     misses: float
     requested: float
     macro: float
+    relayed: float
+    met: float
+    used: float
     file_seconds: float
     written: float
     broadcast: float
@@ -74,6 +77,7 @@ class Totals(NamedTuple):
 
     def metrics(self, scenario: Scenario) -> dict[str, float]:
         macro, update = ratio(self.macro, self.requested), ratio(self.written, self.requested)
+        relayed = ratio(self.relayed, self.requested)
         metrics = {
             "requests": round(self.requests),
             "misses": round(self.misses),
@@ -81,9 +85,14 @@ class Totals(NamedTuple):
             "macro_fraction": macro,
             "small_fraction": 1 - macro,
             "update_fraction": update,
-            "network_load": scenario.cost.load(macro, update),
+            "network_load": scenario.cost.load(macro, update, relayed),
             "occupancy": self.occupancy,
         }
+        if scenario.stations.neighbour_range is not None:
+            metrics["neighbour_fraction"] = relayed
+        if scenario.delivery.deadline:
+            metrics["stations_met"] = ratio(self.met, self.requests)
+            metrics["stations_used"] = ratio(self.used, self.requests)
         if scenario.demand.process == "rounds":
             users = scenario.request_rate * scenario.run.step
             metrics["load_per_round"] = ratio(self.broadcast, self.requests / users)
@@ -93,7 +102,7 @@ class Totals(NamedTuple):
         if scenario.links.small_rate is not None:
             metrics["small_utilization"] = ratio(self.small_work, self.seconds)
             metrics["small_backlog"] = ratio(self.small_sojourn, self.seconds)
-        if scenario.links.timed:
+        if scenario.timed:
             metrics["delay"] = self.delay
         if scenario.links.misses_timed:
             metrics["delayed_hit_wait"] = ratio(self.hit_waits, 0 if self.forgotten else self.ended)
@@ -103,7 +112,7 @@ class Totals(NamedTuple):
 class Meter:
     def __init__(self, stations: int, users: int, uneven_sizes: Floats) -> None:
         self._sizes = uneven_sizes
-        self.totals = np.zeros(4)
+        self.totals = np.zeros(7)
         self.stations = np.zeros((stations, 2))
         self.users = np.full((users, 3), np.nan)
         """The time, file and macro share of each user's last request."""
@@ -114,6 +123,12 @@ class Meter:
         if len(self._sizes):
             sent = sent * np.repeat(self._sizes[batch.files], np.diff(batch.offsets))
         _count_stations(self.stations, batch.stations, sent)
+        if len(batch.relayed):
+            self.totals[RELAYED] += sent @ batch.relayed
+
+    def count_downloads(self, met: int, outcome: Outcome) -> None:
+        self.totals[MET] += met
+        self.totals[USED] += np.count_nonzero(outcome.fetched > ROUNDING)
 
 
 def ratio(part: float, whole: float) -> float:

@@ -4,6 +4,7 @@ from operator import methodcaller
 from typing import Any
 
 from geocache.network.agents import MacroStation, MobileUser, SmallStation
+from geocache.network.downloads import download
 from geocache.network.foresight import foretell
 from geocache.network.links.downlinks import start_links
 from geocache.network.measurement import Measurement
@@ -11,6 +12,7 @@ from geocache.network.mesa_support.callers import Call
 from geocache.network.mesa_support.data_collector import History
 from geocache.network.requests import Requests
 from geocache.network.state import NetworkState
+from geocache.network.trail import Steered, Walked, path_finder
 from geocache.network.warmup.on_the_clock import Warmup
 from geocache.policies.interface.policy import Policy
 from geocache.scenario.scenario import Scenario
@@ -53,6 +55,9 @@ class CachingModel(NetworkState):
         self.measurement = Measurement(self, self.requests, Warmup(self, policy))
         self._history = History(self, call.step_limit)
         self.datacollector = self._history.collector
+        if isinstance(trail := self.requests.trail, Steered):
+            for _ in range(trail.lead):
+                self._move_users(self.scenario.run.step)
         if self.measurement.next_look > 0:
             foretell(self, self.requests, self.measurement, 0.0)
         self._run_until(0.0)
@@ -64,9 +69,14 @@ class CachingModel(NetworkState):
         self._move_users(end - began)
         self.space.let_act(self.stepping, methodcaller("step"))
         self._run_until(end)
+        if isinstance(trail := self.requests.trail, Walked):
+            self.user_positions[:] = trail.positions(self.now)
         self._history.add_step(began)
 
     def _move_users(self, seconds: float) -> None:
+        trail = self.requests.trail
+        if isinstance(trail, Walked):  # it has moved them already, ahead of the clock
+            return
         if self.scenario.users.moving:
             self.crowd.advance(seconds)
             if not self.own_moves:
@@ -74,7 +84,10 @@ class CachingModel(NetworkState):
         elif self.own_moves:
             self.crowd.positions = self.user_positions.copy()
         if self.own_moves:
+            before = self.user_positions.copy()
             self.space.let_act(self.users, methodcaller("move", seconds))
+            if isinstance(trail, Steered) and seconds > 0:
+                trail.add(self.world.layout.area.wrap(before), self.user_positions, seconds)
 
     def _run_until(self, end: float) -> None:
         """Stop on the way wherever the measurement must look, and at the end of the run."""
@@ -91,10 +104,14 @@ class CachingModel(NetworkState):
     def _serve_until(self, end: float) -> None:
         for batch, points in self.requests.until(end):
             outcome = self.caches.serve(batch)
+            if (timeline := self.requests.timeline) is not None:
+                rates, sizes = path_finder(self).rates, self.world.library.uneven_sizes
+                self.downloads = download(batch, outcome, timeline, rates, sizes)
+                self.meter.count_downloads(self.requests.met, outcome)
             if self.broadcast is not None:
                 self.broadcast.add(batch, outcome)
             if self.links is not None:
-                self.links.carry(batch, outcome)
+                self.links.carry(batch, outcome, self.downloads)
             self.meter.count(batch, outcome)
             for watcher in self.watchers:
                 watcher(batch, outcome, points)

@@ -10,8 +10,10 @@ from geocache.compiling import kernel
 from geocache.demand.processes import Arrivals
 from geocache.errors import InputError
 from geocache.network.state import NetworkState
+from geocache.network.trail import start_trail
 from geocache.policies.interface.caches import Batch
 from geocache.reach.lists import InRange
+from geocache.reach.paths.collecting import Timeline, standing_timeline
 from geocache.world.streams import Stream
 from geocache.world.traffic import start_demand
 
@@ -25,6 +27,12 @@ class Requests:
         most = _MOST_PAIRS_PER_BATCH // (model.finder.most_in_range + 1) + 1
         self._batch_size = min(_MOST_PER_BATCH, most)
         self._one_each: Ints = np.zeros(1, np.int64)
+        self._geometric = model.world.reach.limited or model.scenario.links.by_radio
+        self.trail = start_trail(model)
+        self.timeline: Timeline | None = None
+        """With a deadline, when the latest batch's requests were in range of their stations."""
+        self.met = 0
+        """The stations that they met."""
 
     def start(self, warmup: bool) -> None:
         """A warm-up on streams of its own leaves the measured requests the same for any length."""
@@ -37,12 +45,26 @@ class Requests:
 
     def until(self, end: float) -> Iterator[tuple[Batch, Floats]]:
         """Each batch, and where its requests came from: all of them only if someone watches."""
+        while self.trail is not None and self.trail.horizon < end:
+            yield from self._until(self.trail.horizon)
+            self.trail.look_further()
+        yield from self._until(end)
+
+    def _until(self, end: float) -> Iterator[tuple[Batch, Floats]]:
+        model = self._model
+        deadline, sizes = model.world.scenario.delivery.deadline, model.world.library.uneven_sizes
         while (arrivals := self._demand.take(end, self._batch_size)) is not None:
-            in_range, points = self._locate(arrivals)
+            if self.trail is not None:
+                in_range, points, self.timeline = self.trail.follow(arrivals.users, arrivals.times)
+            else:
+                in_range, points = self._locate(arrivals)
+                if deadline:
+                    self.timeline = standing_timeline(in_range, arrivals.times, deadline)
+            self.met = len(in_range.stations) - int(np.count_nonzero(in_range.relayed))
             if self._nearest_only:
                 in_range = in_range.only_nearest()
             files = self._files(arrivals, in_range)
-            yield Batch(arrivals.times, files, arrivals.users, *in_range), points
+            yield Batch.of(arrivals.times, files, arrivals.users, in_range, sizes), points
 
     def _locate(self, arrivals: Arrivals) -> tuple[InRange, Floats]:
         """A user who scatters is left at their last request."""
@@ -50,14 +72,15 @@ class Requests:
         crowd, positions = model.crowd, model.user_positions
         if model.own_moves:  # an edit in place can leave a user beyond the edge of a torus
             points = model.world.layout.area.wrap(positions.take(users, axis=0))
-        elif crowd.cells is not None:
+        elif crowd.cells is not None and not self._geometric:
             return self._in_cells(users, crowd.cells_of(users, rng), positions)
         elif arrivals.positions is None and not crowd.scattered:
             points = positions.take(users, axis=0)
         else:
             given = arrivals.positions
-            points = crowd.scatter(len(users), rng) if given is None else given
-            _jump(positions, users, points)
+            points = crowd.scatter(users, rng) if given is None else given
+            if model.world.tracks is None:
+                _jump(positions, users, points)
         return model.finder.query(points, self._fading_rng), points
 
     def _in_cells(self, users: Ints, cells: Ints, positions: Floats) -> tuple[InRange, Floats]:

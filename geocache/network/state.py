@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geocache.arrays import Floats
+from geocache.network.downloads import Downloads
 from geocache.network.links.downlinks import Bottleneck, Downlinks
 from geocache.network.mesa_support.base_model import MesaModel
 from geocache.network.mesa_support.space import Space
@@ -21,6 +22,8 @@ class NetworkState(MesaModel):
     caches: Caches
     broadcast: Broadcast | None
     links: Downlinks | None
+    downloads: Downloads | None = None
+    """With a deadline, how the latest batch's requests were served over time."""
     own_moves = own_files = False
     """Whether a user's own class overrides `move`, and `pick_file`."""
 

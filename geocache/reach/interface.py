@@ -38,6 +38,8 @@ class Reach(ABC):
     """Whether its lists have `limits`."""
     relays = False
     """Whether its lists have `relayed` entries."""
+    fades = False
+    """Whether a list at one place is left to chance."""
     grain = 2.0
     """The metres over which a moving user's list can be taken to stay the same."""
 
@@ -126,8 +128,42 @@ class Reach(ABC):
         """What the user should hear before anything is simulated."""
         return []
 
+    def draw(
+        self, finder: Finder, count: int, rng: np.random.Generator, planning: bool
+    ) -> InRange | None:
+        """The lists of random requests, unless they follow from where users stand."""
+        return None
+
+    def over_layouts(self, points: int) -> Coverage:
+        """From this many requests on each of several draws of the layout."""
+        rng = np.random.default_rng(0)
+        draws = (self.sample(self.layout.draw(rng), points) for _ in range(_SAMPLE_LAYOUTS))
+        counts, shares = np.hstack([(each.in_range.counts, each.shares) for each in draws])
+        distribution = np.bincount(counts.astype(int), shares) / shares.sum()
+        return Coverage(distribution, f"a sample of {_SAMPLE_LAYOUTS} layouts", exact=False)
+
     def _over_layouts(self) -> Coverage:
-        rng, each = np.random.default_rng(0), _MOST_SAMPLE_POINTS // _SAMPLE_LAYOUTS
-        draws = (self.sample(self.layout.draw(rng), each) for _ in range(_SAMPLE_LAYOUTS))
-        counts = np.concatenate([np.diff(regions.in_range.offsets) for regions in draws])
-        return Coverage(np.bincount(counts) / len(counts), f"a sample of {_SAMPLE_LAYOUTS} layouts")
+        return self.over_layouts(_MOST_SAMPLE_POINTS // _SAMPLE_LAYOUTS)
+
+
+class Wrapper(Reach):
+    """A reach that makes its lists from those of another."""
+
+    def __init__(self, inner: Reach) -> None:
+        super().__init__(inner.layout, inner.users, inner.uneven)
+        self.inner = inner
+
+    @property
+    def standing(self) -> Reach:
+        return self.inner.standing
+
+    def ranges(self, sites: Sites) -> Floats:
+        return self.inner.ranges(sites)
+
+    def covered_points(
+        self, sites: Sites, finder: Finder, count: int, rng: np.random.Generator
+    ) -> tuple[Floats, float] | None:
+        return self.inner.covered_points(sites, finder, count, rng)
+
+    def advice(self, scenario: Scenario) -> list[str]:
+        return self.inner.advice(scenario)

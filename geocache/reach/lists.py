@@ -77,13 +77,16 @@ class Regions:
     shapes: np.ndarray | None = None
     """Shapely geometries, if the regions are exact and not a sample of points."""
 
-    def merged(self) -> "Regions":
-        """With one region for each set of stations, where their limits and relays agree."""
+    def merged(self, by_first: bool = False) -> "Regions":
+        """With one region for each set of stations whose limits and relays agree, and if
+        `by_first`, whose first station does too."""
         offsets, stations, limits, _, relayed = self.in_range
         # A sum of random 64-bit numbers tells sets apart, whatever their order.
         marks = np.random.default_rng(0).integers(
             2**64, size=stations.max(initial=0) + 1, dtype=np.uint64
         )[stations]
+        if by_first:
+            marks[offsets[:-1][np.diff(offsets) > 0]] *= np.uint64(3)
         for column in filter(len, (limits, relayed)):
             marks ^= np.asarray(column, float).view(np.uint64)
             marks = (marks ^ marks >> np.uint64(31)) * np.uint64(0x9E3779B97F4A7C15)
@@ -106,11 +109,13 @@ class Coverage:
     method: str
     regions: Regions | None = None
     """Known for a fixed layout."""
+    exact: bool = True
+    """False for a sample whose error can show beside a simulation's."""
 
     @classmethod
-    def of(cls, regions: Regions, method: str) -> "Coverage":
+    def of(cls, regions: Regions, method: str, exact: bool = True) -> "Coverage":
         distribution = np.bincount(np.diff(regions.in_range.offsets), regions.shares)
-        return cls(distribution / distribution.sum(), method, regions)
+        return cls(distribution / distribution.sum(), method, regions, exact)
 
     @property
     def mean(self) -> float:

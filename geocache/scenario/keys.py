@@ -55,11 +55,6 @@ class Keys(tables.Table):
         return self.links.timed or self.delivery.deadline > 0
 
     @property
-    def misses_timed(self) -> bool:
-        """Whether a file from the macro station is on its way for any time."""
-        return self.links.misses_timed or self.delivery.deadline > 0
-
-    @property
     def request_rate(self) -> float:
         """Requests per second in the whole area; NaN while that depends on unread input."""
         return self.demand.rate if self.demand.process not in ("trace", "rounds") else self._rate

@@ -94,7 +94,7 @@ def ignored_keys(scenario: Keys) -> dict[str, str]:
     if not scenario.links.queued:
         reason = "no link has a queue; set links.macro_rate or links.small_rate"
         ignored |= dict.fromkeys(("links.slot", "links.service_cv"), reason)
-    if not scenario.misses_timed:
+    if not scenario.links.misses_timed:
         ignored["links.delayed_hits"] = "misses take no time; set links.macro_rate"
     if not scenario.gives("delivery.deadline"):
         reason = 'there is no delivery.deadline, as in "2 min"'

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from geocache.arrays import Floats, Ints
 from geocache.errors import InputError
 from geocache.scenario.tables import Users
 from geocache.space.areas import Area, PointSource, Torus
+from geocache.space.paths import Legs
+from geocache.space.walls import Walls
 
 _MOST_MOVES_PER_STEP = 100
 """A step with more turns than this leaves no trace of where users were, so they are redrawn."""
 
 _MOST_DRAWS = 20_000
+_TURNS_PER_MOVE = 4
+"""A path that downloads follow is finer than one that only has to end in the right place."""
 
 
 class Mobility:
@@ -26,11 +31,84 @@ class Mobility:
     def advance(self, seconds: float) -> None:
         """Move all users."""
 
+    def walk(self, begin: float, end: float) -> list[Legs]:
+        """`advance` from one time to another, and give the legs that users took."""
+        times = np.full(self.count, begin), np.full(self.count, end)
+        return [(np.arange(self.count), *times, self.positions, np.zeros((self.count, 2)))]
+
     def _draw_steady_state(self) -> Floats:
         return self.area.sample(self.rng, self.count)
 
 
-class RandomWaypoint(Mobility):
+class _ByLegs(Mobility):
+    """Each user is `_elapsed` seconds into a straight leg that takes `_durations`."""
+
+    _elapsed: Floats
+    _durations: Floats
+
+    def walk(self, begin: float, end: float) -> list[Legs]:
+        legs: list[Legs] = []
+        users, clock = np.arange(self.count), np.full(self.count, begin)
+        while len(users):
+            arrivals = clock + self._durations[users] - self._elapsed[users]
+            stops, arrived = np.minimum(arrivals, end), arrivals <= end
+            legs.append((users, clock, stops, *self._going(users)))
+            self._elapsed[users] += stops - clock
+            users, clock = users[arrived], stops[arrived]
+            self._elapsed[users] = 0
+            self._turn(users)
+        self.positions = self._going(np.arange(self.count))[0]
+        return legs
+
+    def _going(self, users: Ints) -> tuple[Floats, Floats]:
+        """Their positions and velocities."""
+        raise NotImplementedError
+
+    def _turn(self, users: Ints) -> None:
+        """Start a new leg where the last has ended."""
+        raise NotImplementedError
+
+
+class Straight(_ByLegs):
+    """Each user keeps a speed and a random direction, and bounces off the area's edge as a billiard
+    ball does. That keeps users and directions exactly uniform."""
+
+    def __init__(self, area: Area, count: int, users: Users, rng: np.random.Generator) -> None:
+        self._walls = Walls(area)
+        super().__init__(area, count, users, rng)
+
+    def _draw_steady_state(self) -> Floats:
+        self._origins = super()._draw_steady_state()
+        angles = self.rng.uniform(0, 2 * math.pi, self.count)
+        speeds = self.rng.uniform(*self.users.speeds, (self.count, 1))
+        self._velocities, self._elapsed = speeds * np.c_[np.cos(angles), np.sin(angles)], 0 * angles
+        self._durations, self._normals = self._walls.ahead(self._origins, self._velocities)
+        self._durations = np.nan_to_num(self._durations, posinf=math.inf)
+        return self._origins.copy()
+
+    def advance(self, seconds: float) -> None:
+        if seconds > _MOST_MOVES_PER_STEP * self._durations.mean():
+            self.positions = self._draw_steady_state()
+        else:
+            self.walk(0.0, seconds)
+
+    def _going(self, users: Ints) -> tuple[Floats, Floats]:
+        velocities = self._velocities[users]
+        points = self._origins[users] + velocities * self._elapsed[users, None]
+        return self.area.wrap(points), velocities
+
+    def _turn(self, users: Ints) -> None:
+        normals, velocities = self._normals[users], self._velocities[users]
+        self._origins[users] += velocities * self._durations[users, None]
+        self._velocities[users] -= 2 * normals * (normals * velocities).sum(axis=1)[:, None]
+        while len(users):
+            ahead = self._walls.ahead(self._origins[users], self._velocities[users])
+            self._durations[users], self._normals[users] = ahead
+            users = users[np.isnan(self._durations[users])]  # lost in a corner, by rounding
+            self._origins[users] = self.area.sample(self.rng, len(users))
+
+
+class RandomWaypoint(_ByLegs):
     """Each user walks straight to a uniform point in sight, then picks the next, with no pause.
 
     A random moment falls in a leg with a chance proportional to the leg's duration. So the
@@ -55,12 +133,21 @@ class RandomWaypoint(Mobility):
         arrived = np.flatnonzero(self._elapsed >= self._durations)
         while len(arrived):
             self._elapsed[arrived] -= self._durations[arrived]
-            self._origins[arrived] = self.area.wrap(self._origins[arrived] + self._legs[arrived])
-            self._draw_legs(arrived, steady=False)
-            speeds = self.rng.uniform(*self.users.speeds, len(arrived))
-            self._durations[arrived] = np.hypot(*self._legs[arrived].T) / speeds
+            self._turn(arrived)
             arrived = arrived[self._elapsed[arrived] >= self._durations[arrived]]
         self.positions = self._along_legs()
+
+    def _going(self, users: Ints) -> tuple[Floats, Floats]:
+        velocities = self._legs[users] / self._durations[users, None]
+        points = self._origins[users] + velocities * self._elapsed[users, None]
+        return self.area.wrap(points), velocities
+
+    def _turn(self, users: Ints) -> None:
+        if len(users):
+            self._origins[users] = self.area.wrap(self._origins[users] + self._legs[users])
+            self._draw_legs(users, steady=False)
+            speeds = self.rng.uniform(*self.users.speeds, len(users))
+            self._durations[users] = np.hypot(*self._legs[users].T) / speeds
 
     def _along_legs(self) -> Floats:
         done = self._elapsed / self._durations
@@ -108,6 +195,17 @@ class GaussMarkov(Mobility):
         for _ in range(moves):
             self._move(seconds / moves)
 
+    def walk(self, begin: float, end: float) -> list[Legs]:
+        moves = math.ceil(_TURNS_PER_MOVE * (end - begin) / self._longest_move)
+        legs: list[Legs] = []
+        for start, stop in pairwise(np.linspace(begin, end, moves + 1)):
+            before = self.positions
+            self._move(stop - start)
+            times = np.full(self.count, start), np.full(self.count, stop)
+            velocities = self.area.path(before, self.positions) / (stop - start)
+            legs.append((np.arange(self.count), *times, before, velocities))
+        return legs
+
     def _move(self, seconds: float) -> None:
         kept = math.exp(-seconds / self.users.memory)
         self._velocities = (
@@ -130,7 +228,7 @@ class GaussMarkov(Mobility):
 
 
 def start_mobility(area: Area, count: int, users: Users, rng: np.random.Generator) -> Mobility:
-    models = {"random-waypoint": RandomWaypoint, "gauss-markov": GaussMarkov}
+    models = {"straight": Straight, "random-waypoint": RandomWaypoint, "gauss-markov": GaussMarkov}
     return models.get(users.mobility, Mobility)(area, count, users, rng)
 
 

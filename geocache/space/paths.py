@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geocache.arrays import Floats, Ints, offsets_of
+from geocache.arrays import Bools, Floats, Ints, offsets_of
 from geocache.compiling import inline, kernel
 
 
@@ -34,6 +34,10 @@ class Paths(NamedTuple):
     def users(self) -> Ints:
         """Whose each leg is."""
         return np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), np.diff(self.offsets))
+
+    def legs(self, kept: Bools) -> "Legs":
+        columns = self.begins[kept], self.ends[kept], self.starts[kept], self.velocities[kept]
+        return self.users[kept], *columns
 
     def at(self, users: Ints, times: Floats) -> Floats:
         """An absent user is where they were last, or will be first; NaN if they have no leg."""

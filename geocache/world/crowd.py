@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from geocache.arrays import Floats, Ints
+from geocache.arrays import Bools, Floats, Ints
 from geocache.space.areas import Cells
 from geocache.space.mobility import start_mobility
+from geocache.space.paths import Legs
 from geocache.world.world import World
 
 
@@ -22,6 +23,9 @@ class Crowd:
         self._area = area
         self._mobility = start_mobility(area, world.user_count, users, rng)
         self.positions = self._shifted(self._mobility.positions)
+        self._tracks, self._speedup, self._clock = world.tracks, world.speedup, 0.0
+        if self._tracks is not None:
+            self.advance(0.0)
         self.scattered = users.mobility == "scatter"
         """Whether each request comes from a fresh position, rather than from its user's."""
         if trace is not None and trace.user_places is not None and not users.moving:
@@ -29,11 +33,27 @@ class Crowd:
             self.scattered = False
 
     def advance(self, seconds: float) -> None:
-        self._mobility.advance(seconds)
-        self.positions = self._shifted(self._mobility.positions)
+        if self._tracks is None:
+            self._mobility.advance(seconds)
+            self.positions = self._shifted(self._mobility.positions)
+            return
+        self._clock += seconds * self._speedup
+        count = len(self.positions)
+        points = self._tracks.paths.at(np.arange(count), np.full(count, self._clock))
+        self.positions = np.clip(self._area.wrap(np.nan_to_num(points)), *self._area.bounds)
 
-    def scatter(self, count: int, rng: np.random.Generator) -> Floats:
-        return self._area.sample(rng, count)
+    @property
+    def present(self) -> Bools:
+        """Who can request. One who is absent is shown at the edge, or where they were last."""
+        everyone = np.ones(len(self.positions), bool)
+        return everyone if self._tracks is None else self._tracks.present(self._clock)
+
+    def walk(self, begin: float, end: float) -> list[Legs]:
+        return self._mobility.walk(begin, end)
+
+    def scatter(self, users: Ints, rng: np.random.Generator) -> Floats:
+        points = self._area.sample(rng, len(users))
+        return points if self._shifts is None else points + self._shifts[users]
 
     def cells_of(self, users: Ints, rng: np.random.Generator) -> Ints:
         """The one of `cells` that each of these users' requests comes from."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
+from geocache.network.downloads import Downloads
 from geocache.network.links.delay_histogram import DelayHistogram
 from geocache.network.links.delayed_hits import FilesOnTheWay, overtaken_misses
 from geocache.network.links.fifo import LOAD, SOJOURN, SQUARES, WORK, FifoLinks, Jobs
@@ -21,6 +22,7 @@ from geocache.world.streams import Stream
 from geocache.world.world import World
 
 MACRO_LINK = "the macro link"
+_NO_JOBS = Jobs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
 
 
 class Bottleneck(NamedTuple):
@@ -75,7 +77,7 @@ class Downlinks:
     ) -> None:
         self.macro, self._caches, self._links = macro, caches, world.scenario.links
         self._sizes, self._counted = world.library.uneven_sizes, np.flatnonzero(~sites.guard)
-        self.small = None
+        self.small, self._deadline = None, world.scenario.delivery.deadline
         if self._links.small_rate is not None:
             self.small = FifoLinks(np.broadcast_to(world.small_rates, len(sites)), self._links, rng)
         self.delays = DelayHistogram()
@@ -86,28 +88,58 @@ class Downlinks:
         self._ended, self._waited, self._hit_waits = 0, 0.0, 0.0
         self.restart(0.0)
 
-    def carry(self, batch: Batch, outcome: Outcome) -> None:
-        links, parts = self._links, Jobs(*_small_parts(batch, outcome))
-        ready = (
-            links.hit_delay * (outcome.missing < 1)
-            if links.hit_delay
-            else np.zeros(len(batch.times))
-        )
+    def carry(self, batch: Batch, outcome: Outcome, downloads: Downloads | None = None) -> None:
+        links = self._links
+        ready = np.zeros(len(batch.times)) if downloads is None else downloads.finished.copy()
+        if links.hit_delay:
+            ready += links.hit_delay * (outcome.missing < 1)
+        parts = Jobs(*_small_parts(batch, outcome)) if links.timed else _NO_JOBS
         if self.small is not None:
-            jobs = _sized(parts, batch, self._sizes)
-            self.small.send(batch.times, batch.files, jobs, links.hit_delay, ready)
+            self._send_small(self.small, batch, outcome, parts, downloads, ready)
         if isinstance(self.macro, QueuedLink):
             self._record_queued(self.macro, self.macro.carry(batch, outcome, ready))
             return
-        far = self.macro.carry(batch, outcome, np.zeros(len(ready)))
-        stores = self._caches.stores(batch, outcome, overtaken_misses(batch, outcome, far))
-        if len(self._caches.ledger) == 1:
-            parts = _from_one_cache(batch, outcome)
-        waits = self._on_the_way.waits(batch, parts, stores, far)
+        far: Floats = np.zeros(len(ready))
+        waits = far
+        if links.timed:
+            far = self.macro.carry(batch, outcome, np.zeros(len(ready)))
+            stores = self._caches.stores(batch, outcome, overtaken_misses(batch, outcome, far))
+            if len(self._caches.ledger) == 1:
+                parts = _from_one_cache(batch, outcome)
+            waits = self._on_the_way.waits(batch, parts, stores, far)
+        if self._deadline:  # a cache fetches its copy at once, but the user waits this long first
+            far = far + self._deadline * (outcome.missing > 0)
         self._hit_waits += _finish(batch, ready, far, waits, links.delayed_hits, self.by_station)
         if not links.delayed_hits:
             self.delays.note_waits(ready, waits)
         self._record(ready)
+
+    def _send_small(
+        self,
+        small: FifoLinks,
+        batch: Batch,
+        outcome: Outcome,
+        parts: Jobs,
+        downloads: Downloads | None,
+        ready: Floats,
+    ) -> None:
+        """A neighbour's part goes over the first station's link. With a deadline, a part joins the
+        queue at its request's time, and its time at the link counts from when it began."""
+        jobs, lag = _sized(parts, batch, self._sizes), self._links.hit_delay
+        if downloads is None and not len(batch.rates) and not len(batch.relayed):
+            small.send(batch.times, batch.files, jobs, lag, ready)
+            return
+        entries, requests = np.flatnonzero(outcome.fetched > 0), jobs.requests
+        if len(batch.relayed):
+            senders = np.where(batch.relayed[entries], batch.offsets[requests], entries)
+            jobs = jobs._replace(links=batch.stations[senders])
+        rates = batch.rates[entries] if len(batch.rates) else None
+        apart, ends = np.arange(len(entries), dtype=np.int32), np.zeros(len(entries))
+        times, files = batch.times[requests], batch.files[requests]
+        small.send(times, files, jobs._replace(requests=apart), lag, ends, rates)
+        np.maximum.at(
+            ready, requests, ends if downloads is None else ends + downloads.begins[entries]
+        )
 
     def advance(self, now: float) -> None:
         if isinstance(self.macro, QueuedLink):
@@ -168,7 +200,7 @@ def start_links(
     stream: Callable[[Stream], np.random.Generator],
 ) -> Downlinks | None:
     """None if requests take no time."""
-    if not policy.scenario.links.timed:
+    if not policy.scenario.timed:
         return None
     service = stream(Stream.MACRO_LINK)
     macro = policy.macro_link(deployment, service) or FifoMacroLink(policy.world, service)

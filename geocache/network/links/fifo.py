@@ -61,9 +61,22 @@ class FifoLinks:
         self._links, self._rng = links, rng
         self._slot = _Slot(np.empty((0, 6)), np.empty((0, 4)), np.array([-1.0, 0.0, 0.0]))
 
-    def send(self, times: Floats, files: Ints, jobs: Jobs, lag: float, ready: Floats) -> None:
-        """Raise each request's `ready` to the end of its parts, plus `lag`."""
+    def send(
+        self,
+        times: Floats,
+        files: Ints,
+        jobs: Jobs,
+        lag: float,
+        ready: Floats,
+        rates: Floats | None = None,
+    ) -> None:
+        """Raise each request's `ready` to the end of its parts, plus `lag`.
+
+        With `rates`, each job is sent at its own rate and not at its link's.
+        """
         factors = service_factors(self._rng, self._links.service_cv, len(jobs.amounts))
+        if rates is not None:
+            factors = factors / (rates * self.state[jobs.links, PACE])
         work, done = (self._links.slot, times, files, jobs, factors, lag, ready), 0
         while (done := _send(self.state, self._slot, *work, done)) >= 0:
             self._slot = _Slot(*_with_room(self._slot), self._slot.counters)

@@ -36,6 +36,8 @@ class CoveredRequests:
 
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[InRange, float]:
         world, share = self._world, 1.0
+        if in_range := world.reach.draw(self._finder, count, rng, planning=True):
+            return _covered(in_range), share
         if self._even and (
             quick := world.reach.covered_points(self._sites, self._finder, count, rng)
         ):
@@ -44,6 +46,9 @@ class CoveredRequests:
             points = self._users[rng.integers(len(self._users), size=count)]
         else:
             points = start_mobility(world.user_area, count, world.scenario.users, rng).positions
-        in_range = self._finder.query(points)
-        counts = in_range.counts
-        return in_range._replace(offsets=offsets_of(counts[counts > 0])), share
+        return _covered(self._finder.query(points, rng)), share
+
+
+def _covered(in_range: InRange) -> InRange:
+    counts = in_range.counts
+    return in_range._replace(offsets=offsets_of(counts[counts > 0]))

@@ -137,7 +137,8 @@ class HeadStart:
             count = len(in_range.offsets) - 1
             for _ in range(uses):
                 files = _files(library, in_range.nearest, rng.random(count))
-                batch = Batch(np.zeros(count), files, np.zeros(count, np.int32), *in_range)
+                users, sizes = np.zeros(count, np.int32), library.uneven_sizes
+                batch = Batch.of(np.zeros(count), files, users, in_range, sizes)
                 misses[part] += np.count_nonzero(caches.serve(batch).missing)
             served[part] += count * uses
             self._work += self._cost(size) / BATCHES / draws

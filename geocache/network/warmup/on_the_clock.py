@@ -40,8 +40,11 @@ class Warmup:
         self._model, self._policy, self._end_at = model, policy, policy.world.warmup_end
         scenario, settling = policy.scenario, policy.settling()
         run, rate = scenario.run, scenario.request_rate
-        if scenario.demand.process == "trace":
-            settling = Settling(0.0, certain=True)  # a trace is replayed from cold caches
+        recorded = scenario.demand.process == "trace" or policy.world.tracks is not None
+        self._hurries = recorded and scenario.demand.process != "trace" and not settling.certain
+        """A trace is replayed from cold caches. On tracks they get a head start if they can."""
+        if recorded:
+            settling = Settling(0.0, certain=True)
         self.settled, self.drift = True, Drift()
         self.head_start = 0
         """The requests that the caches served off the clock."""
@@ -50,7 +53,7 @@ class Warmup:
         self._caches_ready = settling.certain
         self._caches_steady = True
         self._totals: list[Totals] = []
-        queued = scenario.links.queued and scenario.demand.process != "trace"  # they start empty
+        queued = scenario.links.queued and not recorded  # they start empty
         self._testing = run.warmup == "auto" and (queued or not settling.certain)
         self._least, self._origin = settling.seconds, 0.0
         self._limit = settling.seconds if run.warmup == "auto" else run.warmup
@@ -76,6 +79,10 @@ class Warmup:
 
         `overloaded` are the links that have had more work than time since time 0.
         """
+        if self._hurries and self._automatic and self._can_hurry:
+            self._hurries = False
+            if self._places.covered:
+                self._give_head_start()
         if not self._testing:
             return True
         self._totals.append(totals)
@@ -111,6 +118,11 @@ class Warmup:
         return 2 * now - self._origin > matter * self._limit
 
     @property
+    def _automatic(self) -> bool:
+        scenario = self._policy.scenario
+        return scenario.run.warmup == "auto" or not scenario.gives("run.warmup")
+
+    @property
     def _ignores_clock(self) -> bool:
         policy = self._policy
         able = isinstance(policy, Replacement) and policy.takes_head_start
@@ -124,7 +136,8 @@ class Warmup:
         if not (self._ignores_clock and lasting) or own:
             return False
         # Its requests are independent. Bursts and lingering users matter unless few are covered.
-        return policy.world.forgets_warmup or self._places.covered < _SPARSE
+        recorded = policy.world.tracks is not None
+        return recorded or policy.world.forgets_warmup or self._places.covered < _SPARSE
 
     @property
     def _slow(self) -> bool:

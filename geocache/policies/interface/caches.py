@@ -35,6 +35,16 @@ class Batch(NamedTuple):
     rates: Floats = NO_AMOUNTS
     relayed: Bools = NO_FLAGS
 
+    @classmethod
+    def of(
+        cls, times: Floats, files: Ints, users: Ints, in_range: InRange, sizes: Floats
+    ) -> "Batch":
+        """`sizes` is empty if all are 1."""
+        if len(in_range.limits) and len(sizes):
+            shares = in_range.limits / sizes[files].repeat(in_range.counts)
+            in_range = in_range._replace(limits=shares)
+        return cls(times, files, users, *in_range)
+
     @property
     def in_range(self) -> InRange:
         return InRange(*self[3:])

@@ -75,12 +75,16 @@ class PayloadCheck:
         outcome = self._caches.serve(request)
 
         sent = np.diff(np.round(np.cumsum(outcome.fetched) * code.k), prepend=0).astype(int)
+        if len(request.limits):  # only whole packets can be checked
+            offers = np.floor(outcome.fetched * code.k + 1e-6)
+            sent = np.diff(np.minimum(offers.cumsum(), code.k), prepend=0).astype(int)
         small = [
             station * code.packets[0] + packet
             for station, wanted, share in zip(stations, sent, held, strict=True)
             for packet in range(min(wanted, whole_packets(share, code.k)))
         ]
         from_macro = code.k - round((1 - outcome.missing[0]) * code.k)
+        from_macro = code.k - int(sent.sum()) if len(request.limits) else from_macro
         macro = list(islice((number for number in count() if number not in small), from_macro))
         self.counts["checked"] += 1
         self.counts["small_packets"] += len(small)

@@ -12,7 +12,7 @@ from geocache.errors import InputError
 from geocache.policies.interface import bounds
 from geocache.policies.interface.broadcast import Broadcast
 from geocache.policies.interface.caches import Caches, Deployment
-from geocache.policies.interface.macro_link import MacroLink
+from geocache.policies.interface.macro_link import MULTICAST, MacroLink
 from geocache.policies.interface.requirements import (
     ONE_POPULARITY,
     POISSON_DEMAND,
@@ -169,6 +169,12 @@ class Policy(ABC):
                 'The new files of "shot-noise" demand all have one size. Remove the size column '
                 "of library.popularity.",
                 ONE_POPULARITY,
+            )
+        if self.scenario.delivery.deadline and self.family == MULTICAST:
+            raise NeedError(
+                f'Policy "{self.name}" codes a broadcast against the one cache that each user is '
+                "attached to, so no download can follow a user. Remove delivery.deadline.",
+                {"delivery.deadline": None, "delivery.rate": None},
             )
         if "fractional capacity" not in self.supports and not self.library.sized:
             self.require_whole_capacity(f'policy "{self.name}" stores whole files')

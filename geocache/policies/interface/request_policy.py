@@ -1,6 +1,7 @@
 """Policies written in plain Python, one request at a time, against the agents."""
 
 import copy
+import math
 import sys
 from abc import abstractmethod
 from collections import OrderedDict
@@ -143,26 +144,38 @@ def _oldest(shares: Mapping[int, float]) -> int:
 class Request:
     """One request. Whatever is not fetched from small stations comes from the macro station."""
 
-    def __init__(self, time: float, file: int, user: Any, stations: list[Any]) -> None:
+    def __init__(
+        self,
+        time: float,
+        file: int,
+        user: Any,
+        stations: list[Any],
+        limits: list[float] | None = None,
+    ) -> None:
         self.time, self.file, self.user = time, file, user
         self.stations = list(stations)
-        """The small stations in range, nearest first."""
+        """The small stations that can serve it, the best first."""
+        self.limits = list(limits or [math.inf] * len(stations))
+        """For each of them, the largest share of the file that it can send before the deadline."""
         self.missing = 1.0
         """The share of the file that the user still needs."""
-        self._in_range = stations
+        self._in_range, self._limits = stations, limits
         self._fetched: dict[int, float] = {}
 
     def fetch(self, station: Any) -> float:
         """Take what is still missing from a station's cache, and return the share that it sent.
 
-        Parts at different stations are coded, so they add up.
+        Parts at different stations are coded, so they add up. Under limits, all the stations that
+        are asked send at once, so asking more of them ends the download sooner.
         """
         if station not in self._in_range:
             raise ValueError("A request can fetch only from the stations in request.stations.")
         place = self._in_range.index(station)
         sent = self._fetched.get(place, 0.0)
-        share = max(0.0, min(station.cache.get(self.file, 0.0) - sent, self.missing))
-        self._fetched[place] = sent + share
+        held = station.cache.get(self.file, 0.0)
+        offer = max(0.0, (min(held, self._limits[place]) if self._limits else held) - sent)
+        share = min(offer, self.missing)
+        self._fetched[place] = sent + (offer if self._limits else share)
         self.missing = self.missing - share if self.missing - share > ROUNDING else 0.0
         return share
 
@@ -258,10 +271,13 @@ class _PlainCaches(Caches):
         agents = [self._policy.stations[station] for station in batch.stations.tolist()]
         columns = (batch.times, batch.files, batch.users, batch.offsets[:-1], batch.offsets[1:])
         rows = zip(*(column.tolist() for column in columns), strict=True)
-        self.stored = [] if self._policy.scenario.timed else None
+        limits = batch.limits.tolist()
+        self.stored = [] if self._policy.scenario.links.timed else None
         with self._acting():
             for self.request, (self.now, file, user, start, end) in enumerate(rows):
-                request = Request(self.now, file, self._users[user], agents[start:end])
+                request = Request(
+                    self.now, file, self._users[user], agents[start:end], limits[start:end]
+                )
                 self._policy.serve(request)
                 outcome.missing[self.request] = request.missing
                 for place, share in request._fetched.items():

@@ -165,7 +165,7 @@ class Timers(Policy):
         if not alike and coverage.overlapping:
             method += ", for occupancy only, as neighbours' timers differ"
             return Prediction(method + static, False, None, None, occupancy)
-        if self.scenario.stations.layout == "poisson":
+        if coverage.method == "Poisson":
             values, places = np.unique(fractions, return_inverse=True)
             served = ttl.poisson_served(values, self.world.reach.poisson_mean)[places]
         else:

@@ -1,0 +1,1 @@
+"""The reach of a request that collects from stations until a deadline."""

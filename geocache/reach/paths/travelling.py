@@ -1,0 +1,192 @@
+"""The reach of users who move, or who have time to collect: samples of their trips, and theory."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from geocache.arrays import Floats, Ints
+from geocache.errors import InputError
+from geocache.reach.discs import geometry
+from geocache.reach.discs.discs import FEW_COVERED, Discs
+from geocache.reach.interface import MOST_IN_RANGE, Finder, Reach, Wrapper
+from geocache.reach.lists import Coverage, InRange, Regions
+from geocache.reach.paths.collecting import Delivery, PathFinder, Route, finder_for
+from geocache.reach.paths.tracing import piece_length
+from geocache.scenario.scenario import Scenario
+from geocache.space.layouts import FixedLayout, PoissonLayout, Sites
+from geocache.space.paths import Paths
+
+_TRIPS, _FEWEST_TRIPS = 1 << 17, 1 << 12
+_MOST_PAIRS, _MOST_PIECES = 1 << 23, 1 << 21
+_LAYOUTS = 64
+_SPEEDS = 32
+
+
+class Trips(NamedTuple):
+    """Requests of these users at these times."""
+
+    paths: Paths
+    users: Ints
+    times: Floats
+
+
+class Travel(NamedTuple):
+    """How users move."""
+
+    trips: Callable[[int, np.random.Generator, bool], Trips]
+    """Draws this many trips: like the measured ones, or if the flag is set, for a planner."""
+    speeds: tuple[float, float]
+    """The lowest and the highest, or twice the mean."""
+    recorded: Paths | None = None
+    straight: bool = False
+
+
+class Waiting(Wrapper):
+    """Users stand still until the deadline, which limits what each station can send."""
+
+    def __init__(self, standing: Reach, delivery: Delivery) -> None:
+        super().__init__(standing)
+        self.delivery, self.limited = delivery, delivery.limited
+
+    @property
+    def description(self) -> str:
+        deadline = self.delivery.deadline
+        return self.inner.description + f", deadline {deadline:g} s" * (deadline > 0)
+
+    def finder(self, sites: Sites) -> Finder:
+        return finder_for(self.inner, sites, self.delivery)
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return self._with_limits(self.inner.coverage)
+
+    def coverage_of(self, sites: Sites) -> Coverage:
+        return self._with_limits(self.inner.coverage_of(sites))
+
+    def sample(self, sites: Sites, most_points: int | None = None) -> Regions:
+        return self._limited(self.inner.sample(sites, most_points))
+
+    def planning_sample(self, sites: Sites, most_points: int | None = None) -> Regions | None:
+        regions = self.inner.planning_sample(sites, most_points)
+        return regions and self._limited(regions)
+
+    @property
+    def poisson_mean(self) -> float:
+        return self.inner.poisson_mean
+
+    @cached_property
+    def request_shares(self) -> Floats:
+        return self.inner.request_shares
+
+    def _with_limits(self, coverage: Coverage) -> Coverage:
+        return replace(coverage, regions=coverage.regions and self._limited(coverage.regions))
+
+    def _limited(self, regions: Regions) -> Regions:
+        return replace(regions, in_range=self.delivery.standing(regions.in_range))
+
+
+class Travelling(Wrapper):
+    """A request's list is the stations along its user's path, which may be a single point."""
+
+    def __init__(self, standing: Reach, delivery: Delivery, travel: Travel) -> None:
+        super().__init__(standing)
+        self.delivery, self.travel = delivery, travel
+        self.limited = delivery.limited and delivery.deadline > 0
+        self._recorded: tuple[Floats, Route] | None = None
+        layout, here = self.layout, standing.poisson_mean
+        swept = 2 * self.metres * math.sqrt(here * layout.density / math.pi)
+        self._about = min(here + swept, layout.most_drawn)
+        """A rough number of stations met."""
+        if self._about > MOST_IN_RANGE:
+            raise InputError(
+                f"A request would meet about {self._about:.3g} stations; the limit is "
+                f"{MOST_IN_RANGE:,}. Lower delivery.deadline, users.speed or stations.range."
+            )
+
+    @property
+    def metres(self) -> float:
+        """About how far a user goes by the deadline."""
+        return self.travel.speeds[1] * self.delivery.deadline
+
+    @property
+    def description(self) -> str:
+        deadline = self.delivery.deadline
+        return self.inner.description + f", along paths of {deadline:g} s" * (deadline > 0)
+
+    def finder(self, sites: Sites) -> Finder:
+        return finder_for(self.inner, sites, self.delivery)
+
+    def recorded_route(self, finder: PathFinder) -> Route:
+        """That of the recording, which is worked out once for each set of stations."""
+        assert self.travel.recorded is not None
+        positions = finder.sites.positions
+        if self._recorded is None or not np.array_equal(self._recorded[0], positions):
+            self._recorded = positions, finder.route(self.travel.recorded, np.random.default_rng(0))
+        return self._recorded[1]
+
+    def advice(self, scenario: Scenario) -> list[str]:
+        """A disc's advice is on low coverage, which moving may have cured."""
+        advice = self.inner.advice(scenario)
+        cured = advice and isinstance(self.inner, Discs) and self.coverage.covered >= FEW_COVERED
+        return [] if cured else advice
+
+    def draw(self, finder: Finder, count: int, rng: np.random.Generator, planning: bool) -> InRange:
+        paths, users, times = self.travel.trips(count, rng, planning)
+        points = self.layout.area.wrap(paths.at(users, times))
+        if not isinstance(finder, PathFinder):
+            return finder.query(points, rng)
+        recorded = self.travel.recorded is not None
+        route = self.recorded_route(finder) if recorded else finder.route(paths, rng)
+        return finder.along(route, users, times, points)[0]
+
+    def sample(self, sites: Sites, most_points: int | None = None) -> Regions:
+        return self._sample(sites, most_points, planning=False)
+
+    def planning_sample(self, sites: Sites, most_points: int | None = None) -> Regions:
+        return self._sample(sites, most_points, planning=True)
+
+    def coverage_of(self, sites: Sites) -> Coverage:
+        regions = self.sample(sites)
+        return Coverage.of(regions, f"a sample of {len(regions.shares):,} requests", exact=False)
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        if isinstance(self.layout, FixedLayout):
+            return self.coverage_of(self.layout.sites)
+        return self._past_poisson_discs() or self.over_layouts(self._most_trips // _LAYOUTS)
+
+    def _past_poisson_discs(self) -> Coverage | None:
+        """A straight path meets a Poisson number of discs, with mean density (pi r² + 2 r v T)."""
+        layout, period = self.layout, self.layout.area.period
+        poisson = isinstance(layout, PoissonLayout) and isinstance(self.inner, Discs)
+        if not (poisson and self.travel.straight and period is not None):
+            return None
+        if self.metres + 2 * layout.margin > period.min():
+            return None  # the path may come round to the same stations
+        slowest, fastest = self.travel.speeds
+        nodes, weights = special.roots_legendre(1 if slowest == fastest else _SPEEDS)
+        metres = (slowest + (nodes + 1) / 2 * (fastest - slowest)) * self.delivery.deadline
+        means = layout.density * layout.margin * (math.pi * layout.margin + 2 * metres)
+        parts = [geometry.poisson_coverage(mean).distribution for mean in means]
+        chances = np.zeros(max(map(len, parts)))
+        for part, weight in zip(parts, weights, strict=True):
+            chances[: len(part)] += part * weight / 2
+        return Coverage(chances, "Poisson, along straight paths")
+
+    @property
+    def _most_trips(self) -> int:
+        pieces = self.metres / piece_length(self.inner)[0] * (self.travel.recorded is None)
+        return int(max(min(_TRIPS, _MOST_PIECES / (pieces + 1)), _FEWEST_TRIPS))
+
+    def _sample(self, sites: Sites, most_points: int | None, planning: bool) -> Regions:
+        count = min(most_points or _TRIPS, int(_MOST_PAIRS / (self._about + 1)) + 1)
+        count = count if self._most_trips == _TRIPS else min(count, self._most_trips)
+        rng = np.random.default_rng([planning, len(sites)])
+        in_range = self.draw(self.finder(sites), count, rng, planning)
+        count = len(in_range.offsets) - 1
+        return Regions(np.full(count, 1 / count), in_range)
