@@ -42,6 +42,21 @@ class ShotNoise(Process):
         order = np.argsort(times)
         return Arrivals(times[order], files[order].astype(np.int32), self._any_users(len(times)))
 
+    @property
+    def now(self) -> float:
+        """The time up to which requests have been drawn."""
+        return self._now
+
+    def skip(self, seconds: float) -> None:
+        """Let files appear and fade for this long, without drawing their requests."""
+        lifetimes = seconds / self._lifetime
+        left = self.rng.binomial(self._left, math.exp(-lifetimes))
+        self._files, self._left = self._files[left > 0], left[left > 0]
+        recent = min(lifetimes, _PAST_LIFETIMES)
+        count = self.rng.poisson(len(self._volumes) * recent)
+        self._add(np.exp(-recent * self.rng.random(count)))
+        self._now += seconds
+
     def _next_window(self) -> tuple[Floats, Ints]:
         older = len(self._files)
         self._add(np.ones(self.rng.poisson(len(self._volumes) * self._window / self._lifetime)))

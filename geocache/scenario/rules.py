@@ -12,6 +12,11 @@ MOST_REQUESTS = 1e12
 MOST_POINTS = 100_000
 MOST_STEPS = 1e9
 
+_OF_TRACKS = (
+    *("users.file", "users.crs", "users.gap", "users.top_speed", "users.training"),
+    *("users.date_order", "users.time_scale"),
+)
+
 # For each key that chooses an option: the keys that only some of its values use.
 _USED_BY: dict[str, dict[str, tuple[str, ...]]] = {
     "stations.layout": {
@@ -57,6 +62,7 @@ _USED_BY: dict[str, dict[str, tuple[str, ...]]] = {
         "users.speed": ("straight", "random-waypoint", "gauss-markov"),
         "users.density": ("scatter", "static", "random-waypoint"),
         "users.memory": ("gauss-markov",),
+        **dict.fromkeys(_OF_TRACKS, ("tracks",)),
     },
 }
 
@@ -88,8 +94,11 @@ def ignored_keys(scenario: Keys) -> dict[str, str]:
             ignored.setdefault(key, f"{other} is given, which takes its place")
     if scenario.stations.layout == "map" and scenario.area.center is None:
         ignored["area.radius"] = "a map has no area.center"
-    if scenario.users.density is None:
-        reason = "there is no users.density to read"
+    if scenario.users.mobility == "tracks":
+        reason = "each track is a user"
+        ignored |= dict.fromkeys(("users.count", "users.per_station"), reason)
+    elif scenario.users.density is None:
+        reason = "there is no users.density to read, and there are no tracks"
         ignored |= dict.fromkeys(("users.columns", "users.skip_bad_rows"), reason)
     if not scenario.links.queued:
         reason = "no link has a queue; set links.macro_rate or links.small_rate"
@@ -137,6 +146,7 @@ def _conflicts(scenario: Keys) -> Iterator[str]:
             "cost.neighbour plus cost.small is more than cost.macro, so no station would fetch "
             "from a neighbour. Lower it, or remove stations.neighbour_range."
         )
+    yield from _track_conflicts(scenario)
     yield from _demand_conflicts(scenario)
     yield from radio.conflicts(scenario)
     length = run.duration + (0 if run.warmup == "auto" else run.warmup)
@@ -150,6 +160,18 @@ def _conflicts(scenario: Keys) -> Iterator[str]:
             f"The study has {steps:.3g} steps; the limit is {MOST_STEPS:.0e}. "
             "Raise run.step, or lower run.duration, run.warmup or run.replications."
         )
+
+
+def _track_conflicts(scenario: Keys) -> Iterator[str]:
+    users, tracks = scenario.users, scenario.users.mobility == "tracks"
+    if tracks and users.file is None:
+        yield 'users.mobility "tracks" needs users.file, the file or folder of tracks.'
+    if tracks and scenario.stations.layout == "separate":
+        yield 'Tracks need stations that have places, which a "separate" layout lacks. Use another.'
+    for column in users.columns.model_dump(exclude_none=True):
+        if (column in ("weight", "density")) == tracks:
+            owner = "users.density" if tracks else "tracks"
+            yield f"users.columns.{column} would be ignored because it is for {owner}. Remove it."
 
 
 def _demand_conflicts(scenario: Keys) -> Iterator[str]:

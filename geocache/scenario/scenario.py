@@ -85,6 +85,19 @@ class Scenario(Keys):
                 keys[name][field] = self.get(key)
         return keys
 
+    def _played(self, seconds: float, present: float) -> "Scenario":
+        """A copy that knows for how long tracks are measured, and the mean number present."""
+        scenario = self.model_copy()
+        scenario._default("run.duration", seconds)
+        if self.demand.process == "rounds":
+            scenario._default("run.step", float(f"{seconds / DEFAULT_ROUNDS:.3g}"))
+            return scenario._completed(present / scenario.run.step)
+        if self.demand.process != "trace":
+            scenario._default("demand.rate", max(float(f"{DEFAULT_REQUESTS / seconds:.3g}"), 1e-9))
+            scenario._derive_step()
+        rules.check(scenario)
+        return scenario
+
     def _completed(self, rate: float, span: float | None = None) -> "Scenario":
         """A copy that knows the request rate of rounds or a trace, and a trace's span."""
         scenario = self.model_copy()
@@ -113,6 +126,9 @@ class Scenario(Keys):
             self._default("run.replications", 1)
             for key in ("run.duration", "run.step"):
                 self._default(key, tables.DERIVED)
+        elif self.users.mobility == "tracks":
+            for key in ("demand.rate", "run.duration", "run.step"):
+                self._default(key, tables.DERIVED)
         elif process == "rounds":
             self._default("run.step", 1.0)
             self._default("run.duration", DEFAULT_ROUNDS * self.run.step)
@@ -127,7 +143,7 @@ class Scenario(Keys):
         step = max(duration / DEFAULT_STEPS, worthwhile)
         if self.demand.process != "trace":  # the warm-up of a very short run takes steps too
             step = max(step, REQUESTS_IN_SHORTEST_STEP / self.request_rate)
-        if self.users.moving:
+        if self.users.moving and self.users.mobility != "tracks":  # those are exact at any step
             quarter_range = self.stations.range / 4 / self.users.speeds[1]
             step = min(step, max(quarter_range, duration / MOST_DEFAULT_STEPS))
         self._default("run.step", max(float(f"{step:.3g}"), 1e-9))

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from geocache.errors import shorten
-from geocache.scenario import values
+from geocache.scenario import conversions, values
 from geocache.scenario.data import alike, or_bytes
 from geocache.scenario.values import (
     Amount,
@@ -37,7 +37,6 @@ from geocache.scenario.values import (
 DERIVED = math.nan
 """The default of a key that `Scenario` works out from other keys."""
 
-WEIGHT = number()
 RATE = number(values.PER_SECOND, least=1e-9)
 SIZE = number(least=1e-9)
 SHAPE = number(least=0.05, most=20)
@@ -47,52 +46,6 @@ def to_seed(value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0:
         raise ValueError(f"must be a whole number, 0 or more, not {shorten(value)}")
     return int(value)
-
-
-def _to_center(value: Any) -> tuple[float, float]:
-    pair = one_or_many(number(least=-180, most=180))(value)
-    if not isinstance(pair, tuple) or len(pair) != 2 or abs(pair[0]) > 90:
-        raise ValueError(f"must be [latitude, longitude] in degrees, not {shorten(value)}")
-    return pair
-
-
-def _to_speed(value: Any) -> float | tuple[float, float]:
-    speed = one_or_many(number(values.METRES_PER_SECOND, least=1e-6))(value)
-    if isinstance(speed, tuple) and (len(speed) != 2 or speed[0] > speed[1]):
-        raise ValueError(f"must be one speed or [lowest, highest], not {shorten(value)}")
-    return speed
-
-
-def _to_popularity(value: Any) -> Any:
-    rows = as_list(value)
-    if rows is None:
-        return values.to_path(value)
-    if not rows or any(as_list(row) is None for row in rows):
-        return _to_weights(rows)
-    table = one_or_many(_to_weights)(rows)
-    if len(set(map(len, table))) > 1:
-        raise ValueError(
-            "each station's row needs a weight for every file, but their lengths differ"
-        )
-    return table[0] if len(table) == 1 else table
-
-
-def _to_weights(row: Any) -> Any:
-    weights = one_or_many(WEIGHT)(row)
-    if not any(weights):
-        raise ValueError("needs at least one weight above 0")
-    return weights
-
-
-def _to_user_counts(value: Any) -> Any:
-    counts = one_or_many(number(whole=True))(value)
-    if not (any(counts) if isinstance(counts, tuple) else counts):
-        raise ValueError("needs at least one user")
-    return counts
-
-
-def _to_warmup(value: Any) -> Any:
-    return value if isinstance(value, str) and value == "auto" else number(values.SECONDS)(value)
 
 
 def to_sweep(value: Any, prefix: str = "") -> dict[str, list[Any]]:
@@ -113,16 +66,6 @@ def to_sweep(value: Any, prefix: str = "") -> dict[str, list[Any]]:
     return flat
 
 
-def _to_crs(value: Any) -> Any:
-    return f"EPSG:{value}" if isinstance(value, int) else value
-
-
-def _to_column(value: Any) -> Any:
-    if isinstance(value, int) and value < 1:
-        raise ValueError(f"columns are counted from 1, so {value} is not one")
-    return value if isinstance(value, str) and value else number(least=1, whole=True)(value)
-
-
 def _data(bare: Callable[[Any], Any]) -> PlainValidator:
     """One value or a list, in files or with a unit. Pydantic's own check would drop the unit."""
     return PlainValidator(alike(one_or_many(or_bytes(bare))))
@@ -134,9 +77,10 @@ def _to_small_rate(value: Any) -> Any:
     return alike(one_or_many(or_bytes(RATE, per_second=True)))(value)
 
 
-Column = Annotated[str | int, BeforeValidator(_to_column)]
+Column = Annotated[str | int, BeforeValidator(conversions.to_column)]
 ColumnOrOff = Annotated[
-    bool | str | int, BeforeValidator(lambda value: value is not False and _to_column(value))
+    bool | str | int,
+    BeforeValidator(lambda value: value is not False and conversions.to_column(value)),
 ]
 
 
@@ -173,7 +117,7 @@ class Area(Table):
     height: Extent = DERIVED
     radius: Extent = 800.0
     file: FilePath | None = None
-    center: Annotated[tuple[float, float], BeforeValidator(_to_center)] | None = None
+    center: Annotated[tuple[float, float], BeforeValidator(conversions.to_center)] | None = None
     backdrop: FilePath | None = None
     """A GIS file to draw under the stations. It changes no number."""
 
@@ -205,7 +149,7 @@ class Stations(Table):
     cluster_size: Annotated[float, BeforeValidator(number(least=0.01, most=1e4))] = 10.0
     cluster_radius: Extent = 50.0
     file: FilePath | None = None
-    crs: Annotated[str, BeforeValidator(_to_crs)] | None = None
+    crs: Annotated[str, BeforeValidator(conversions.to_crs)] | None = None
     columns: MapColumns = MapColumns()
     layer: str | None = None
     skip_bad_rows: StrictBool | None = None
@@ -217,7 +161,9 @@ class Stations(Table):
 class Library(Table):
     files: Annotated[int, BeforeValidator(number(least=1, most=2e9, whole=True))] = 2000
     zipf: Annotated[float, BeforeValidator(number(most=20))] = 1.0
-    popularity: Annotated[Path | tuple[Any, ...], BeforeValidator(_to_popularity)] | None = None
+    popularity: (
+        Annotated[Path | tuple[Any, ...], BeforeValidator(conversions.to_popularity)] | None
+    ) = None
     sizes: Annotated[float | tuple[float, ...], _data(SIZE)] | None = None
     chunks: Annotated[int, BeforeValidator(number(least=1, most=30_000, whole=True))] = 1
 
@@ -227,23 +173,44 @@ class Library(Table):
 
 
 class UserColumns(Table):
-    """The column of `users.density`: each feature's total, or its amount per unit of area."""
+    """Of `users.density`: each feature's total, or its amount per unit of area. The others are
+    of `users.file`, and are looked for if they are not named."""
 
     weight: Column | None = None
     density: Column | None = None
+    user: ColumnOrOff | None = None
+    time: Column | None = None
+    date: ColumnOrOff | None = None
+    lat: Column | None = None
+    lon: Column | None = None
+    x: Column | None = None
+    y: Column | None = None
+    position: Column | None = None
+    order: Literal["lat-lon", "lon-lat"] | None = None
 
 
 class Users(Table):
     count: PositiveCount = 100
-    per_station: Annotated[int | tuple[int, ...], BeforeValidator(_to_user_counts)] | None = None
-    mobility: Literal["scatter", "static", "straight", "random-waypoint", "gauss-markov"] = (
-        "scatter"
-    )
-    speed: Annotated[float | tuple[float, float], BeforeValidator(_to_speed)] = 1.4
+    per_station: (
+        Annotated[int | tuple[int, ...], BeforeValidator(conversions.to_user_counts)] | None
+    ) = None
+    mobility: Literal[
+        "scatter", "static", "straight", "random-waypoint", "gauss-markov", "tracks"
+    ] = "scatter"
+    speed: Annotated[float | tuple[float, float], BeforeValidator(conversions.to_speed)] = 1.4
     density: FilePath | None = None
     columns: UserColumns = UserColumns()
     skip_bad_rows: StrictBool | None = None
     memory: PositiveSeconds = 30.0
+    file: FilePath | None = None
+    crs: Annotated[str, BeforeValidator(conversions.to_crs)] | None = None
+    gap: PositiveSeconds = 300.0
+    top_speed: Annotated[float, BeforeValidator(number(values.METRES_PER_SECOND, least=1e-6))] = (
+        60.0
+    )
+    training: Annotated[float, BeforeValidator(conversions.to_training)] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    time_scale: Annotated[float, BeforeValidator(number(least=1e-12, most=1e9))] = 1.0
 
     @property
     def speeds(self) -> tuple[float, float]:
@@ -344,6 +311,6 @@ class Cost(Table):
 
 class Run(Table):
     duration: PositiveSeconds = DERIVED
-    warmup: Annotated[float | Literal["auto"], BeforeValidator(_to_warmup)] = "auto"
+    warmup: Annotated[float | Literal["auto"], BeforeValidator(conversions.to_warmup)] = "auto"
     step: PositiveSeconds = DERIVED
     replications: Annotated[int, BeforeValidator(number(least=1, most=1e6, whole=True))] = 10

@@ -12,6 +12,7 @@ from geocache.errors import InputError
 from geocache.scenario.data import in_bytes
 from geocache.scenario.scenario import Scenario
 from geocache.space.layouts import Layout
+from geocache.tracks.recording import Tracks
 from geocache.world import memory
 
 BYTES_PER_FILE = 150
@@ -27,6 +28,7 @@ class Workload:
     """Where each request of the trace was made, if it says."""
     fit: dict[str, float] = field(default_factory=dict)
     """The trace's size and the parameters fitted to it."""
+    tracks: Tracks | None = None
 
 
 def read_workload(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:
@@ -35,6 +37,12 @@ def read_workload(scenario: Scenario, layout: Layout, notes: list[str]) -> Workl
 
 
 def _synthetic(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:
+    tracks = None
+    if scenario.users.mobility == "tracks":
+        from geocache.tracks.loading import load_tracks  # slow to import
+
+        tracks = load_tracks(scenario, layout, notes)
+        scenario = tracks.complete(scenario)
     demand = scenario.demand
     streams = layout.inside if demand.streams == "station" else 1
     keys = "library.files" if streams == 1 else "library.files or stations.count"
@@ -48,7 +56,7 @@ def _synthetic(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload
                 f"{shot_noise.FEWEST_REQUESTS_PER_FILE} and 1e9. Change demand.lifetime."
             )
     shape = demand.shape if demand.process == "weibull" else 1.0
-    return Workload(library, per_file("demand.shape", shape, len(library)))
+    return Workload(library, per_file("demand.shape", shape, len(library)), tracks=tracks)
 
 
 def _recorded(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:

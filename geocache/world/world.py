@@ -18,7 +18,7 @@ from geocache.space.density import WeightedArea
 from geocache.space.layouts import FixedLayout, Sites
 from geocache.space.mobility import uneven_users
 from geocache.world import memory
-from geocache.world.reaches import Recording, extended
+from geocache.world.reaches import extended
 from geocache.world.standing import standing_reach
 from geocache.world.stations import build_layout
 from geocache.world.streams import Stream
@@ -44,15 +44,18 @@ class World:
         self.user_area = self._read_density() if scenario.users.density else self.layout.area
         """The area, as users are spread over it."""
         work = read_workload(scenario, self.layout, self.notes)
+        self.tracks = work.tracks
+        """The recording that users follow, if they do."""
+        if self.tracks is not None:
+            scenario = self.tracks.complete(scenario)
         scenario, self.library, self.unit_bytes = in_one_unit(scenario, work.library)
         """The bytes in the unit of sizes, capacities and rates; None if nothing is in bytes."""
         self.scenario, self.shapes, self.fit = scenario, work.shapes, work.fit
         self.trace, self.trace_positions = work.trace, work.positions
         if self.trace is not None:
             self.scenario = scenario._completed(self.fit["rate"], self.trace.span)
-        elif scenario.demand.process == "rounds":
+        elif scenario.demand.process == "rounds" and self.tracks is None:
             self.scenario = scenario._completed(self.user_count / scenario.run.step)
-        self.tracks: Recording | None = None
         self.reach = extended(self._standing_reach(), self.scenario, self.tracks)
         if self.library.rows is not None:
             self.per_station("library.popularity")
@@ -88,8 +91,14 @@ class World:
 
     @property
     def reading(self) -> str:
-        """How a trace was read: its layout, and the columns that were used and left."""
-        return "" if self.trace is None else self.trace.reading
+        """How a trace and tracks were read: the layout, and the columns that were used and left."""
+        said = [each.reading for each in (self.trace, self.tracks) if each is not None]
+        if self.tracks is not None and self.scenario.run.replications > 1:
+            said.append(
+                "All replications share these tracks, so an interval covers the chance in the "
+                "requests, but not how other users or other days would differ."
+            )
+        return " ".join(said)
 
     @property
     def rate(self) -> float:
@@ -125,6 +134,8 @@ class World:
 
     @cached_property
     def user_count(self) -> int:
+        if self.tracks is not None:
+            return len(self.tracks.names)
         if self.trace is not None and self.trace.user_places is not None:
             return len(self.trace.user_places)
         if self.scenario.users.per_station is None:
@@ -155,7 +166,9 @@ class World:
             users = None if self.trace is None else self.trace.users
             return SeparateCells(self.layout, homes if users is None else homes[users])
         uneven = uneven_users(self.user_area, self.scenario.users)
-        if self.trace_positions is not None:
+        if self.tracks is not None:
+            uneven = self.tracks.points
+        elif self.trace_positions is not None:
             uneven = partial(_some_of, self.trace_positions)
         place = self.layout, self.user_area, uneven
         return standing_reach(self.scenario, *place, self.unit_bytes, self.notes)
