@@ -43,7 +43,7 @@ def extended(standing: Reach, scenario: Scenario, recording: Recording | None) -
         trips = partial(_walked, standing.users, users, delivery.deadline)
         travel = Travel(trips, users.speeds, straight=users.mobility == "straight")
         reach = Travelling(standing, delivery, travel)
-    elif delivery.deadline:
+    elif delivery.deadline or scenario.delivery.rate:
         reach = Waiting(standing, delivery)
     metres = scenario.stations.neighbour_range
     return reach if metres is None else Neighbours(reach, metres)

@@ -40,6 +40,23 @@ SETTINGS = {
     "popularity by station": {"library": {"popularity": np.arange(1, 13).reshape(3, 4) % 5}},
     "sizes": {"library__sizes": [1, 2] * 6},
     "moving": {"users__mobility": "gauss-markov"},
+    "deadline": {"delivery": {"deadline": 5, "rate": 0.3}},
+    "downloads that move": {
+        "stations__layout": "uniform",
+        "stations__count": 6,
+        "users__mobility": "straight",
+        "users__speed": 30,
+        "delivery": {"deadline": 5, "rate": 0.3},
+    },
+    "neighbours": {
+        "stations": {
+            "layout": "uniform",
+            "count": 6,
+            "range": 150,
+            "capacity": 2,
+            "neighbour_range": 300,
+        }
+    },
     "weibull": {"demand": {"process": "weibull", "rate": 6}},
     "station streams": {"demand": {"process": "weibull", "streams": "station", "rate": 6}},
     "shot-noise": {"demand": {"process": "shot-noise", "rate": 6, "lifetime": 20}},

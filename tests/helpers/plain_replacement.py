@@ -305,12 +305,17 @@ class Plain(geocache.RequestPolicy):
         file, store = request.file, self.options.store
         piece = self.sizes[file] / self.options.chunks
         able = [station for station in request.stations if piece <= station.capacity]
-        chosen = self.choose(request.stations, able)
+        limits = dict(zip(request.stations, request.limits, strict=True))
         held = {each: each.cache[file] for each in request.stations if file in each.cache}
-        for station in [*held, *able][:1]:
+        offers = {each: min(share, limits[each]) for each, share in held.items()}
+        gaining = limits if self.options.chunks > 1 else dict.fromkeys(limits, 1)
+        able = [each for each in able if held.get(each, 0) < gaining[each]]
+        lacking = able if sum(offers.values()) < 1 - 1e-9 else []
+        chosen = self.choose(request.stations, able)
+        for station in [*lacking, *held, *able][:1]:
             self.rules[station].requested(file)
-        for station, share in held.items():
-            sent, sole = request.fetch(station), sum(held.values()) - share < 1 - 1e-9
+        for station, share in offers.items():
+            sent, sole = request.fetch(station), sum(offers.values()) - share < 1 - 1e-9
             if {"nearest": sent, "all": True}.get(store, sole):
                 self.rules[station].hit(file)
                 self.restart(station, file)

@@ -15,6 +15,8 @@ REFUSED = {
     "unequal capacities": TIMERS | PARTITION,
     "popularity by station": TIMERS,
     "sizes": ROUNDS | PARTITION | {"cdls"},
+    "deadline": ROUNDS | PARTITION | {"cdls"},
+    "downloads that move": ROUNDS | PARTITION | {"cdls"},
     "weibull": ROUNDS,
     "station streams": ROUNDS | TIMERS,
     "shot-noise": set(POLICIES) - REPLACEMENT - TIMERS - {"cdls", "oga"},
@@ -52,7 +54,7 @@ def test_every_policy(setting, tmp_path):
             assert (rows.macro_fraction <= rows.miss_probability + 1e-12).all(), name
         if name not in TIMERS | {"probabilistic"}:
             assert not (rows.peak_occupancy > np.max(study.stations.capacity) + 1e-6).any(), name
-        if study.links.timed:
+        if study.timed:
             assert (rows.delay >= 0).all(), name
             assert setting != "overload" or (rows.delay == math.inf).all(), name
     assert refused == REFUSED.get(setting, set())

@@ -66,6 +66,19 @@ def test_replacement_equals_plain_python_and_fits(rule, store, network, random):
     held_to_plain_python({key: value for key, value in policy.items() if value}, network)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("rule", ["lru", "coded-lru", "lfu", "belady"])
+@pytest.mark.parametrize("store", ["nearest", "all", "lazy", "delta"])
+@settings(max_examples=5)
+@given(networks((3, 8), st.integers(1, 5)), st.sampled_from([0.05, 0.2, 2]), st.booleans())
+def test_replacement_equals_plain_python_under_a_deadline(rule, store, network, rate, relays):
+    keys = {"users__mobility": "straight", "users__speed": 9, "stations__range": 30}
+    keys |= {"library__chunks": 3 if rule == "coded-lru" else None}
+    keys |= {"stations__neighbour_range": 40 if relays else None}
+    network = scenario(network, delivery={"deadline": 6, "rate": rate}, **keys)
+    held_to_plain_python({"name": rule, "store": store}, network)
+
+
 @pytest.mark.parametrize("name", PRESETS)
 @settings(max_examples=3)
 @given(networks())

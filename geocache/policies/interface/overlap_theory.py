@@ -61,6 +61,8 @@ def doubt_about(world: World, eviction: str, store: str, q: float) -> str:
         cause = f"the caches in a user's range have room for {min(share, 1):.0%} of the files"
     elif 0 < capacity < _FEW_FILES and (eviction, store, q) != ("lru", "nearest", 1):
         cause = f"a cache holds fewer than {_FEW_FILES} files"
+    elif world.reach.relays:
+        cause = "stations that fetch from each other do not fill their caches independently"
     elif world.scenario.users.moving:
         cause = "it takes each request to come from a fresh position"
     else:

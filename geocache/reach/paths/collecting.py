@@ -26,7 +26,7 @@ class Delivery(NamedTuple):
 
     @property
     def limited(self) -> bool:
-        return self.by_radio or bool(np.isfinite(self.rates).any())
+        return self.deadline > 0 and (self.by_radio or bool(np.isfinite(self.rates).any()))
 
     def standing(self, in_range: InRange) -> InRange:
         """With the limits of users who stay where they are."""

@@ -83,6 +83,9 @@ class Waiting(Wrapper):
     def request_shares(self) -> Floats:
         return self.inner.request_shares
 
+    def advice(self, scenario: Scenario) -> list[str]:
+        return self.inner.advice(scenario) + _idle_rate(scenario)
+
     def _with_limits(self, coverage: Coverage) -> Coverage:
         return replace(coverage, regions=coverage.regions and self._limited(coverage.regions))
 
@@ -96,7 +99,7 @@ class Travelling(Wrapper):
     def __init__(self, standing: Reach, delivery: Delivery, travel: Travel) -> None:
         super().__init__(standing)
         self.delivery, self.travel = delivery, travel
-        self.limited = delivery.limited and delivery.deadline > 0
+        self.limited = delivery.limited
         self._recorded: tuple[Floats, Route] | None = None
         layout, here = self.layout, standing.poisson_mean
         swept = 2 * self.metres * math.sqrt(here * layout.density / math.pi)
@@ -133,7 +136,13 @@ class Travelling(Wrapper):
         """A disc's advice is on low coverage, which moving may have cured."""
         advice = self.inner.advice(scenario)
         cured = advice and isinstance(self.inner, Discs) and self.coverage.covered >= FEW_COVERED
-        return [] if cured else advice
+        if self.inner.fades and self.delivery.deadline and not self.limited:
+            advice = [
+                *advice,
+                "Along a path the fading changes all the time, and with no limit on the rate one "
+                "good moment brings a whole file. Set delivery.rate or links.small_rate.",
+            ]
+        return ([] if cured else advice) + _idle_rate(scenario)
 
     def draw(self, finder: Finder, count: int, rng: np.random.Generator, planning: bool) -> InRange:
         paths, users, times = self.travel.trips(count, rng, planning)
@@ -190,3 +199,11 @@ class Travelling(Wrapper):
         in_range = self.draw(self.finder(sites), count, rng, planning)
         count = len(in_range.offsets) - 1
         return Regions(np.full(count, 1 / count), in_range)
+
+
+def _idle_rate(scenario: Scenario) -> list[str]:
+    note = (
+        "delivery.rate has no effect at a delivery.deadline of 0: a request is then served at "
+        "once, and misses less than it would under a short deadline."
+    )
+    return [note] if scenario.delivery.rate and not scenario.delivery.deadline else []
