@@ -85,16 +85,19 @@ class Scenario(Keys):
                 keys[name][field] = self.get(key)
         return keys
 
-    def _played(self, seconds: float, present: float) -> "Scenario":
-        """A copy that knows for how long tracks are measured, and the mean number present."""
+    def _played(self, seconds: float, present: float, rate: float | None) -> "Scenario":
+        """A copy that knows for how long tracks are measured, the mean number of users who are
+        present, and the request rate of a trace."""
         scenario = self.model_copy()
         scenario._default("run.duration", seconds)
         if self.demand.process == "rounds":
             scenario._default("run.step", float(f"{seconds / DEFAULT_ROUNDS:.3g}"))
             return scenario._completed(present / scenario.run.step)
-        if self.demand.process != "trace":
+        if rate is None:
             scenario._default("demand.rate", max(float(f"{DEFAULT_REQUESTS / seconds:.3g}"), 1e-9))
-            scenario._derive_step()
+        else:
+            scenario._rate = rate
+        scenario._derive_step()
         rules.check(scenario)
         return scenario
 

@@ -42,7 +42,7 @@ def read_files(users: Users, notes: list[str]) -> Contents:
     top, contents, rows = users.file, Contents(), 0
     assert top is not None
     folder = top.is_dir()
-    for path in _files_in(top) if folder else [top]:
+    for path in files_in(top) if folder else [top]:
         name = path.relative_to(top).as_posix() if folder else path.name
         part = None
         if not (folder and _NO_TRACKS.fullmatch(path.name)):
@@ -69,7 +69,7 @@ def account(users: Users) -> BadRows:
     return BadRows("users.skip_bad_rows = true", bool(users.skip_bad_rows))
 
 
-def _files_in(folder: Path) -> list[Path]:
+def files_in(folder: Path) -> list[Path]:
     """At any depth, without hidden ones."""
 
     def refuse(error: OSError) -> None:

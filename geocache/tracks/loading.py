@@ -47,8 +47,8 @@ def follow(
     inside = float((ends - begins).sum() / (paths.ends - paths.begins).sum())
     if inside < _FEW_INSIDE:
         notes.append(
-            f"{fixes.path}: users spend only {100 * inside:.2g}% of their time inside the area, and "
-            "all requests come from that part. Check that the area is where the tracks are."
+            f"{fixes.path}: users spend only {100 * inside:.2g}% of their time inside the area, "
+            "and all requests come from that part. Check that the area is where the tracks are."
         )
     count = len(fixes.names)
     said = (

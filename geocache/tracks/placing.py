@@ -9,6 +9,7 @@ from geocache.space.projection import LOCAL, WGS84, Projection, is_planar, on_ea
 from geocache.tracks.fixes import Fixes
 
 _SAMPLE = 10_000
+_WIDEST_CITY = 2.0  # degrees
 
 
 def to_layout(fixes: Fixes, given: str | None, layout: Layout) -> tuple[Floats, str]:
@@ -49,12 +50,21 @@ def _crs(fixes: Fixes, given: str | None, layout: Layout) -> str:
                 "it, or name the columns as x and y in users.columns."
             )
         return given
-    if fixes.crs is not None or layout.projection is None:
-        return fixes.crs or LOCAL
+    if fixes.crs is not None:
+        return fixes.crs
+    could_be_degrees = on_earth(fixes.points).all()
+    if layout.projection is None:
+        spread = np.ptp(np.quantile(_sample(fixes.points), (0.05, 0.95), axis=0), axis=0).max()
+        if could_be_degrees and 0 < spread < _WIDEST_CITY:
+            raise InputError(
+                f"{fixes.path}: x and y vary by less than {_WIDEST_CITY:g}, as degrees would. Set "
+                f'users.crs to "{WGS84}" for degrees, or to "{LOCAL}" for metres.'
+            )
+        return LOCAL
+    if could_be_degrees and _share_inside(fixes.points, layout):
+        return WGS84
     if layout.crs is not None and is_planar(layout.crs):
         return layout.crs
-    if on_earth(fixes.points).all() and _share_inside(fixes.points, layout):
-        return WGS84
     sumo = (
         " For SUMO, run it with --fcd-output.geo, or give a folder that also holds the network."
         * ("SUMO" in fixes.reading)

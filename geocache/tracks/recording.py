@@ -42,7 +42,10 @@ class Tracks:
 
     def complete(self, scenario: Scenario) -> Scenario:
         """With the defaults that follow from the recording."""
-        return scenario._played(self.measured[1] - self.measured[0], self.mean_present)
+        seconds, rate = self.measured[1] - self.measured[0], None
+        if self.requests is not None:
+            rate = float(np.ptp(self.requests[1].searchsorted(self.measured)) / seconds)
+        return scenario._played(seconds, self.mean_present, rate)
 
     def present(self, time: float) -> Bools:
         """Which users are on a path and inside the area."""

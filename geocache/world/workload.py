@@ -64,13 +64,28 @@ def _recorded(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:
     for key in ("users.count", "users.per_station"):
         if trace.users is not None and scenario.gives(key):
             raise InputError(f"{key} would be ignored because the trace names users. Remove it.")
+    positions = None if trace.degrees is None else _placed(trace.degrees, scenario, layout, notes)
+    tracks = None
+    if scenario.users.mobility == "tracks":
+        from geocache.tracks.matching import match  # slow to import
+
+        trace, tracks = match(trace, scenario, layout, notes)
     library, fit = trace.fit()
+    if tracks is not None:
+        fit["rate"] = len(trace.times) / tracks.span
+        library = _known_by(tracks.training, trace, library) if tracks.training else library
     trace, library = _with_sizes(trace, library, scenario)
     if scenario.demand.columns.size or in_bytes(scenario.stations.capacity):
         notes += trace.size_notes if scenario.library.sizes is None else []
     shapes = np.full(len(library), np.nan_to_num(fit["shape"], nan=1))
-    positions = None if trace.degrees is None else _placed(trace.degrees, scenario, layout, notes)
-    return Workload(library, shapes, trace, positions, fit)
+    return Workload(library, shapes, trace, positions, fit, tracks)
+
+
+def _known_by(time: float, trace: Trace, library: Library) -> Library:
+    """With the popularity of the requests before this time, in which later files have no part."""
+    count = trace.times.searchsorted(time)
+    early = replace(trace, times=trace.times[:count], files=trace.files[:count]).fit()[0].popularity
+    return replace(library, popularity=np.pad(early, (0, len(library) - len(early))))
 
 
 def _with_sizes(trace: Trace, library: Library, scenario: Scenario) -> tuple[Trace, Library]:

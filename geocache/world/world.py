@@ -46,15 +46,15 @@ class World:
         work = read_workload(scenario, self.layout, self.notes)
         self.tracks = work.tracks
         """The recording that users follow, if they do."""
-        if self.tracks is not None:
-            scenario = self.tracks.complete(scenario)
         scenario, self.library, self.unit_bytes = in_one_unit(scenario, work.library)
         """The bytes in the unit of sizes, capacities and rates; None if nothing is in bytes."""
         self.scenario, self.shapes, self.fit = scenario, work.shapes, work.fit
         self.trace, self.trace_positions = work.trace, work.positions
-        if self.trace is not None:
+        if self.tracks is not None:
+            self.scenario = self.tracks.complete(scenario)
+        elif self.trace is not None:
             self.scenario = scenario._completed(self.fit["rate"], self.trace.span)
-        elif scenario.demand.process == "rounds" and self.tracks is None:
+        elif scenario.demand.process == "rounds":
             self.scenario = scenario._completed(self.user_count / scenario.run.step)
         self.reach = extended(self._standing_reach(), self.scenario, self.tracks)
         if self.library.rows is not None:

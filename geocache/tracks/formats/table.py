@@ -27,6 +27,10 @@ def read_table(source: Source) -> Part | None:
         if not found.sheet.rows:
             return None
         lines, values = read_columns(table, found.sheet, found.places)
+    if found.sheet.names[found.places["time"]] == "timestep_time" and "user" in values:
+        # SUMO gives a row of its own to a moment without vehicles.
+        kept = compute.not_equal(plain(values["user"]).cast(pyarrow.string()).fill_null(""), "")
+        lines, values = lines[kept.to_numpy()], {role: values[role].filter(kept) for role in values}
     if "position" in values:
         values |= _split(plain(values.pop("position")), found, source)
     if found.layout == "Cabspotting":
@@ -48,10 +52,15 @@ def read_columns(
         for index, role in enumerate(places)
     }
     if "date" in values:
-        day, clock = (plain(values.pop(role)).cast(pyarrow.string()) for role in ("date", "time"))
-        day = compute.replace_substring_regex(day, r"[ T]00:00:00(\.0*)?$", "")
-        values["time"] = compute.binary_join_element_wise(day, clock, " ")
+        values["time"] = with_date(values.pop("date"), values["time"])
     return np.concatenate([lines for lines, _ in pieces]), values
+
+
+def with_date(days: pyarrow.ChunkedArray, times: pyarrow.ChunkedArray) -> pyarrow.ChunkedArray:
+    """A workbook puts midnight after a date."""
+    days, times = (plain(each).cast(pyarrow.string()) for each in (days, times))
+    days = compute.replace_substring_regex(days, r"[ T]00:00:00(\.0*)?$", "")
+    return compute.binary_join_element_wise(days, times, " ")
 
 
 def _split(
