@@ -13,7 +13,7 @@ import pytest
 import uncompiled
 from scipy import optimize
 
-from geocache.sweeps import workers
+from geocache.experiments.parallel import processes
 from geocache.theory import highs
 from geocache.world import memory
 
@@ -84,7 +84,7 @@ def test_a_worker_ends_with_its_parent_though_getppid_stays(reaped, monkeypatch)
         monkeypatch.setattr(os, "getppid", lambda: parent.pid)
         monkeypatch.setattr(os, "_exit", lambda code: ended.set())
         monkeypatch.setattr("signal.signal", lambda *_: None)
-        workers._start_worker(parent.pid)
+        processes._start_worker(parent.pid)
         assert not ended.wait(0.1)
         parent.kill()
         if reaped:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from geocache.cli import options
+from geocache.cli.run import Workers
 
 if TYPE_CHECKING:
     from geocache.experiments.comparison import Comparison
@@ -45,6 +46,7 @@ def compare(
     seed: options.Seed = None,
     as_json: options.Json = False,
     out: options.Out = None,
+    workers: Workers = None,
 ) -> None:
     """Rank the policies that apply, on the same layouts and requests."""
     study = options.scenario_from(scenario, assignments, map_file, crs, seed)
@@ -56,7 +58,7 @@ def compare(
     output.check_out(out)
     names = [name.strip() for given in policies or [] for name in given.split(",")]
     with progress_bar("Comparing") as progress:
-        result = comparison.compare(study, names, metric=metric, progress=progress)
+        result = comparison.compare(study, names, metric=metric, progress=progress, workers=workers)
     output.deliver(result, as_json, out, _print)
 
 

@@ -4,8 +4,9 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
+import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
@@ -14,14 +15,18 @@ SECONDS_PER_LOG_LINE = 10.0
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, stopped: str = "Stopped.") -> Iterator[Callable[[float], None]]:
     """A function to call with the share done. It draws a bar on a terminal, lines in a log.
 
     The time left is shown only while it falls: an estimate that grows has proved worthless.
+    Ctrl-C prints `stopped`, and ends the command.
     """
     console = Console(stderr=True)
     columns = TextColumn(label), BarColumn(), TaskProgressColumn(), TextColumn("{task.description}")
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    # Without a thread to refresh it, which could hold the console's lock while a worker is forked.
+    bar = Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, auto_refresh=False
+    )
     task = bar.add_task("", total=1)
     began = due = 0.0
     least = math.inf
@@ -38,14 +43,16 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
             least, left = seconds, f"about {seconds:,} s left"
         if console.is_terminal:
             bar.start()
-            bar.update(task, completed=done, description=left)
+            bar.update(task, completed=done, description=left, refresh=True)
             due = now + 0.1
         else:
             print(f"{label}: {done:.0%}{', ' * bool(left)}{left}", file=sys.stderr)
             due = now + SECONDS_PER_LOG_LINE
 
     try:
-        yield report
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+        with ExitStack() as cleanup:
+            cleanup.callback(lambda: bar.live.is_started and bar.stop())
+            yield report
+    except KeyboardInterrupt:
+        print(stopped, file=sys.stderr)
+        raise typer.Exit(130) from None

@@ -6,6 +6,15 @@ import typer
 
 from geocache.cli import options
 
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="Processes to use, which changes no number. One replication is never split. "
+        "Default: one for each core, but one for a policy of your own.",
+    ),
+]
+
 
 def run(
     scenario: options.ScenarioFile = None,
@@ -19,6 +28,7 @@ def run(
         bool,
         typer.Option("--verify-coding", help="Also rebuild real files from the chunks fetched."),
     ] = False,
+    workers: Workers = None,
 ) -> None:
     """Simulate a scenario, and print the results beside theory."""
     study = options.scenario_from(scenario, assignments, map_file, crs, seed)
@@ -29,7 +39,9 @@ def run(
 
     output.check_out(out)
     with progress_bar("Simulating") as progress:
-        result = simulation.run(study, progress=progress, verify_coding=verify_coding)
+        result = simulation.run(
+            study, progress=progress, verify_coding=verify_coding, workers=workers
+        )
     output.deliver(result, as_json, out, output.print_result)
     if result.coding and result.coding["failed"]:
         raise typer.Exit(1)

@@ -9,6 +9,7 @@ import typer
 from geocache.cli import options
 
 _ROWS_SHOWN = 40
+_STOPPED = "Stopped. Finished runs are kept; the same command goes on."
 
 
 def sweep(
@@ -42,21 +43,17 @@ def sweep(
     from geocache.outputs.strict_json import to_json
     from geocache.sweeps import sweep as sweeping
 
-    try:
-        with progress_bar("Sweeping") as progress:
-            stored = sweeping.sweep(
-                study,
-                out,
-                workers=workers,
-                scheduler=scheduler,
-                precision=precision,
-                metric=metric,
-                max_replications=max_replications,
-                progress=progress,
-            )
-    except KeyboardInterrupt:
-        print("Stopped. Finished runs are kept; the same command goes on.", file=sys.stderr)
-        raise typer.Exit(130) from None
+    with progress_bar("Sweeping", _STOPPED) as progress:
+        stored = sweeping.sweep(
+            study,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            precision=precision,
+            metric=metric,
+            max_replications=max_replications,
+            progress=progress,
+        )
     if as_json:
         print(to_json(stored.to_dict()))
     else:

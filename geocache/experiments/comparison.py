@@ -3,9 +3,10 @@
 import itertools
 import math
 import string
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -15,7 +16,15 @@ from geocache.experiments.caveats import caveats_of, keys_taken
 from geocache.experiments.estimates import estimate
 from geocache.experiments.interval_doubts import doubts_about
 from geocache.experiments.link_doubts import link_doubts
-from geocache.experiments.replication import Progress, part_of, replicate, warmup_of
+from geocache.experiments.parallel.cores import Cores, Found
+from geocache.experiments.parallel.policies import (
+    cores_for,
+    import_the_model,
+    memory_of,
+    plans_each_station,
+    share_runs,
+)
+from geocache.experiments.replication import Progress, replicate, warmup_of
 from geocache.experiments.results import main_metric
 from geocache.experiments.simulation import estimates_of
 from geocache.outputs.strict_json import FORMAT, strict
@@ -23,6 +32,7 @@ from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
 from geocache.policies.preparation import prepare_world, require_feasible, retimed, with_policy
 from geocache.scenario.scenario import Scenario
+from geocache.world.world import World
 
 _COSTS = ("update_fraction", "peak_occupancy")
 _MISS_RATIOS = ("miss_probability", "macro_fraction")
@@ -113,13 +123,16 @@ def compare(
     *,
     metric: str | None = None,
     progress: Progress | None = None,
+    workers: int | None = None,
 ) -> Comparison:
     """Rank the named policies, or all that apply, by `metric`.
 
     Among the names, "main" stands for a chosen few, and "all" for every policy.
     The default metric is `load_per_round` under rounds, `delay` with links, and otherwise
     `network_load`. A key of the scenario's `[policy]` table goes to each policy that has it.
+    `workers` is as for `run`.
     """
+    cores = Cores(workers)
     world = prepare_world(scenario)
     scenario = world.scenario
     metric = main_metric(scenario, metric)
@@ -140,26 +153,32 @@ def compare(
             left_out[name] = str(error)
 
     warn(world.notes)
-    prepared, tables, rows = _on_the_same_requests(prepared), [], []
-    for place, (name, policy) in enumerate(prepared.items()):
+
+    def entry(name: str, report: Progress) -> _Entry | str:
         try:
-            theory = theory_of(policy, saturation=False).metrics
-            table, doubts = _replications(policy, theory, part_of(progress, place, len(prepared)))
-            own = [note for note in policy.world.notes + doubts if note not in notes]
-            rows.append(_describe(name, policy, table, theory, metric, own, scenario))
+            return _entry(name, prepared[name], metric, world, cores, report)
         except InputError as error:  # some limits show only in planning
-            left_out[name] = str(error)
-            continue
-        tables.append(table)
-        notes += [f"{name}: {note}" for note in own]
+            return str(error)
+
+    with cores:
+        prepared = _on_the_same_requests(prepared, cores)
+        entries = _for_each(prepared, entry, cores, progress)
+    tables, rows = [], []
+    for name, found in entries.items():
+        if isinstance(found, str):
+            left_out[name] = found
+        else:
+            tables.append(found.table)
+            rows.append(found.row)
+            notes += [f"{name}: {note}" for note in found.warnings]
     if not rows:
         raise InputError("\n".join(["No policy applies.", *left_out.values()]))
     replications = pd.concat(tables, ignore_index=True)
     warn(notes[len(world.notes) :])
     ranking = _ranked(rows, replications, metric)
-    found = ranking, replications, left_out, notes
+    parts = ranking, replications, left_out, notes
     return Comparison(
-        scenario, world.description, metric, *found, world.library.sized, world.reading
+        scenario, world.description, metric, *parts, world.library.sized, world.reading
     )
 
 
@@ -174,25 +193,68 @@ def _named(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(itertools.chain.from_iterable(members)))
 
 
-def _on_the_same_requests(prepared: dict[str, Policy]) -> dict[str, Policy]:
+def _for_each(
+    policies: dict[str, Policy],
+    work: Callable[[str, Progress], Found],
+    cores: Cores,
+    progress: Progress | None,
+    keep_plans: bool = False,
+) -> dict[str, Found]:
+    """Each policy is one job, so that it is planned once. Those that plan for long start first."""
+    import_the_model()
+    names = sorted(policies, key=lambda name: not plans_each_station(policies[name]))
+    kept = [
+        job
+        for job, policy in enumerate(policies[name] for name in names)
+        if cores_for(policy, cores) is not cores or (keep_plans and plans_each_station(policy))
+    ]
+    found = cores.map(
+        lambda job, report: work(names[job], report),
+        len(names),
+        progress,
+        kept=kept,
+        slow=any(map(plans_each_station, policies.values())),
+        need=max(map(memory_of, policies.values()), default=0),
+    )
+    return {name: found[names.index(name)] for name in policies}
+
+
+def _on_the_same_requests(prepared: dict[str, Policy], cores: Cores) -> dict[str, Policy]:
     """Where the measured requests depend on the warm-up, give all policies the longest."""
     if not prepared:
         return prepared
     first = next(iter(prepared.values()))
-    if first.scenario.run.warmup != "auto" or first.world.forgets_warmup or first.world.trace:
+    world = first.world
+    recorded = world.trace is not None or world.tracks is not None
+    if first.scenario.run.warmup != "auto" or world.forgets_warmup or recorded:
         return prepared
-    longest = max(map(warmup_of, prepared.values()))
+
+    def warmup(name: str, report: Progress) -> float:
+        try:
+            return warmup_of(prepared[name], report)
+        except InputError:  # its own run reports that
+            return 0.0
+
+    longest = max(_for_each(prepared, warmup, cores, None, world.scenario.links.queued).values())
     return {name: retimed(policy, warmup_end=longest) for name, policy in prepared.items()}
 
 
-def _replications(
-    policy: Policy, theory: dict[str, float], progress: Progress | None
-) -> tuple[pd.DataFrame, list[str]]:
-    count = policy.scenario.run.replications
-    done = [replicate(policy, number, part_of(progress, number, count)) for number in range(count)]
+class _Entry(NamedTuple):
+    row: dict[str, Any]
+    table: pd.DataFrame
+    warnings: list[str]
+
+
+def _entry(
+    name: str, policy: Policy, metric: str, world: World, cores: Cores, progress: Progress
+) -> _Entry:
+    theory, count = theory_of(policy, saturation=False).metrics, policy.scenario.run.replications
+    done = share_runs(policy, cores, partial(replicate, policy), count, progress)
     table = pd.DataFrame([each.row for each in done])
     table.insert(0, "policy", policy.scenario.policy.name)
-    return table, doubts_about([each.row for each in done], theory) + link_doubts(policy, done)
+    doubts = doubts_about([each.row for each in done], theory) + link_doubts(policy, done)
+    own = [note for note in policy.world.notes + doubts if note not in world.notes]
+    return _Entry(_describe(name, policy, table, theory, metric, own, world.scenario), table, own)
 
 
 def _describe(

@@ -81,13 +81,18 @@ def run_model(model: "CachingModel", progress: Progress | None) -> None:
     warming.report = None
 
 
-def warmup_of(policy: Policy) -> float:
+def warmup_of(policy: Policy, progress: Progress) -> float:
     """The warm-up that the first replication needs."""
     from geocache.network.model import CachingModel
 
+    if policy.settling() == (0, True) and not policy.scenario.links.queued:
+        return 0.0  # known without making the plan
     model = CachingModel(policy)
+    warming = model.measurement.warming
+    warming.report = lambda part: progress(0.0)
     while (warmup := model.warmup) is None:
         model.step()
+        progress(model.now / max(warming.longest, model.now))
     model.release()
     return warmup
 

@@ -1,10 +1,12 @@
 """Running a scenario's replications and summing them up."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
 import pandas as pd
 
 from geocache.errors import warn
@@ -13,13 +15,16 @@ from geocache.experiments.analysis import analyze_policy, overload_note
 from geocache.experiments.estimates import Estimate, estimate
 from geocache.experiments.interval_doubts import doubts_about
 from geocache.experiments.link_doubts import link_doubts
+from geocache.experiments.parallel.cores import Cores
+from geocache.experiments.parallel.policies import plans_each_station, share_runs
 from geocache.experiments.replication import Progress, Replication, part_of, replicate
-from geocache.experiments.results import METRICS, Result
-from geocache.experiments.snapshots import Snapshots
+from geocache.experiments.results import METRICS, Analysis, Result
+from geocache.experiments.snapshots import REPLICATIONS_WITH_STEPS, Snapshots
 from geocache.experiments.verification import verify
 from geocache.network.links.downlinks import MACRO_LINK
 from geocache.policies.interface import bounds
 from geocache.policies.interface.policy import Policy
+from geocache.policies.placement.base import Placement
 from geocache.policies.preparation import prepare, require_feasible
 from geocache.scenario.scenario import Scenario
 
@@ -36,11 +41,15 @@ def run(
     verify_coding: bool = False,
     user_class: "type[MobileUser] | None" = None,
     station_class: "type[SmallStation] | None" = None,
+    workers: int | None = None,
 ) -> Result:
     """Simulate a scenario, and put theory beside it. Raises InputError on bad input.
 
     `verify_coding` also carries real bytes for a sample of requests; see `Result.coding`.
+    Replications run in up to `workers` processes, which changes no number. The default is one for
+    each core, but a policy or agents of your own stay in this process unless it is given.
     """
+    cores = Cores(workers)
     policy = prepare(scenario)
     require_feasible(policy)
     warn(policy.world.notes)
@@ -49,26 +58,25 @@ def run(
     coding = None
     if verify_coding:
         coding, progress = verify(policy, classes, part_of(progress, 0, 2)), part_of(progress, 1, 2)
-    result = replace(run_policy(policy, progress, **classes), coding=coding)
+    with cores:
+        result = replace(run_policy(policy, progress, cores, **classes), coding=coding)
     warn(result.warnings[len(policy.world.notes) :])
     return result
 
 
-def run_policy(policy: Policy, progress: Progress | None = None, **classes: Any) -> Result:
-    analysis = analyze_policy(policy)
+def run_policy(
+    policy: Policy, progress: Progress | None = None, cores: Cores | None = None, **classes: Any
+) -> Result:
+    cores = cores or Cores()
+    cores = cores.for_own_code() if classes else cores
+    analysis, done, snapshots = _analysed_and_replicated(policy, progress, cores, classes)
     if classes:
         note = "The formulas do not cover agents of your own."
         analysis = replace(analysis, theory={}, theory_exact=False, theory_note=note, unstable=[])
         analysis = replace(analysis, plan=bounds.unproven(analysis.plan))
-    count, snapshots = policy.scenario.run.replications, Snapshots()
-    done = [
-        replicate(policy, number, part_of(progress, number, count), snapshots.take, **classes)
-        for number in range(count)
-    ]
     if saturation.wanted(policy, done, analysis.theory):
-        for each, rate in zip(
-            done, saturation.saturating_rates(policy, done, **classes), strict=True
-        ):
+        rates = saturation.saturating_rates(policy, done, cores, **classes)
+        for each, rate in zip(done, rates, strict=True):
             each.row["max_stable_rate"] = rate
 
     replications = pd.DataFrame([each.row for each in done])
@@ -85,6 +93,41 @@ def run_policy(policy: Policy, progress: Progress | None = None, **classes: Any)
         stations=snapshots.stations,
         users=snapshots.users,
     )
+
+
+def _analysed_and_replicated(
+    policy: Policy, progress: Progress | None, cores: Cores, classes: dict[str, Any]
+) -> tuple[Analysis, list[Replication], Snapshots]:
+    """The workers inherit the plan, and replicate while this process finds its theory and bound."""
+    began = time.monotonic()
+    if plans_each_station(policy) and policy.world.fixed and not policy.options.replan:
+        _ = cast(Placement, policy).first
+    slow = cores.worth_sharing(time.monotonic() - began)
+
+    def work(job: int, report: Progress) -> Any:
+        if job == 0:
+            return analyze_policy(policy)
+        own = Snapshots()
+        own.steps = [pd.DataFrame()] * min(job - 1, REPLICATIONS_WITH_STEPS)  # tells it its place
+        return replicate(policy, job - 1, report, own.take, **classes), own
+
+    count = policy.scenario.run.replications
+    after_analysis = progress and (lambda done: progress(max(done + (done - 1) / count, 0.0)))
+    analysis, *runs = share_runs(
+        policy, cores, work, 1 + count, after_analysis, kept=[0], slow=slow
+    )
+    return analysis, [done for done, _ in runs], _joined([own for _, own in runs])
+
+
+def _joined(parts: list[Snapshots]) -> Snapshots:
+    """As if one had been shown every replication."""
+    first = parts[0]
+    first.steps = [part.steps[-1] for part in parts[:REPLICATIONS_WITH_STEPS]]
+    if "delay" in first.stations:
+        requests, seconds = sum((part._delays for part in parts), np.zeros((1, 2))).T
+        first.stations["delay_requests"] = requests.astype(int)
+        first.stations["delay"] = seconds / np.where(requests > 0, requests, np.nan)
+    return first
 
 
 def estimates_of(replications: Mapping[str, Any] | pd.DataFrame) -> dict[str, Estimate]:

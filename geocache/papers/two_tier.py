@@ -26,7 +26,7 @@ def _case(point: Point) -> str:
 
 
 def _stable_capacity(policy: Policy) -> dict[str, float]:
-    stable = size(policy.scenario, method="theory").stable_capacity
+    stable = size(policy.scenario, method="theory", workers=1).stable_capacity
     return {} if stable is None else {"stable_capacity": stable}
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from geocache.errors import InputError
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
 from geocache.scenario.data import Bytes, in_bytes
@@ -90,10 +89,7 @@ def with_capacity(policy: Policy, capacity: int) -> Policy:
     stations = policy.scenario.stations.model_copy(update={"capacity": amount})
     world = policy.world.under(policy.scenario.model_copy(update={"stations": stations}))
     world.sort_into_kinds(np.array([float(capacity)]))
-    try:
-        return type(policy)(world, policy.options)
-    except InputError as error:
-        raise InputError(f"Trying a capacity of {capacity:,}: {error}") from None
+    return type(policy)(world, policy.options)
 
 
 def retimed(
@@ -109,12 +105,17 @@ def retimed(
 
 def require_feasible(policy: Policy) -> None:
     """Raise InputError if a replication would not fit in memory, or never end."""
-    world, settling = policy.world, policy.settling()
-    needs = {
+    settling = policy.settling()
+    memory.require(memory_needs(policy))
+    if policy.scenario.run.warmup == "auto" and settling.certain and policy.world.trace is None:
+        policy.scenario.updated({"run.warmup": settling.seconds})  # checks the limits on length
+
+
+def memory_needs(policy: Policy) -> dict[str, float]:
+    """The bytes that one replication takes, under the keys that set them."""
+    world = policy.world
+    return {
         "the number of stations": _BYTES_PER_STATION * world.layout.most_drawn,
         "the number of users": _BYTES_PER_USER * world.user_count,
         "the number of files": BYTES_PER_FILE * len(world.library),
-    }
-    memory.require(needs | policy.memory())
-    if policy.scenario.run.warmup == "auto" and settling.certain and world.trace is None:
-        policy.scenario.updated({"run.warmup": settling.seconds})  # checks the limits on length
+    } | policy.memory()

@@ -9,23 +9,22 @@ from os import PathLike
 from pathlib import Path
 
 import jinja2
-import loky
 import tomli_w
 
 from geocache.errors import InputError, some, warn
 from geocache.experiments.interval_doubts import doubts_about
+from geocache.experiments.parallel.processes import checked_workers, usable_cores
 from geocache.experiments.replication import Progress
 from geocache.experiments.results import main_metric
 from geocache.outputs.files import check_folder, figure, to_csv, to_image
 from geocache.scenario.scenario import Scenario
-from geocache.scenario.values import argument, number, optional
+from geocache.scenario.values import argument, number
 from geocache.sweeps.points import Inputs, Point, describe, points_of
 from geocache.sweeps.running import Backlog, Precision, start_workers, write_manifest
 from geocache.sweeps.store import Record, Store
 from geocache.sweeps.tables import StoredResults, load_results, swept_text
 
 MOST_RUNS = 2_000_000
-MOST_WORKERS = 1024
 SHOWN = ("miss_probability", "network_load", "load_per_round", "macro_utilization", "delay")
 _MOST_REPORT_ROWS = 2000
 _MOST_DOUBTS = 5
@@ -50,7 +49,7 @@ def sweep(
     """
     if workers is not None and scheduler is not None:
         raise InputError("--workers would be ignored with --scheduler. Remove one.")
-    count = argument("--workers", workers, optional(number(least=1, most=MOST_WORKERS, whole=True)))
+    count = checked_workers(workers)
     check_folder(Path(folder), [])
     inputs, store = Inputs(), Store(Path(folder))
     if (runs := len(scenario.sweep_points()) * scenario.run.replications) > MOST_RUNS:
@@ -58,7 +57,7 @@ def sweep(
     points = points_of(scenario, inputs)
     target = _precision(points, precision, metric, max_replications)
     with (
-        start_workers(count or loky.cpu_count(), scheduler, points, inputs) as pool,
+        start_workers(count or usable_cores(), scheduler, points, inputs) as pool,
         store.locked(),
     ):
         notes = write_manifest(store, scenario, points, inputs)

@@ -1,25 +1,19 @@
 """Worker processes on this machine."""
 
-import contextlib
-import os
-import signal
-import threading
-import time
 from abc import ABC, abstractmethod
 from collections import deque
 from concurrent import futures
 
 import loky
-import psutil
 
+from geocache.experiments.parallel.processes import start_pool
 from geocache.sweeps.store import Record
 from geocache.sweeps.tasks import Task, failed, perform
 
 TASKS_PER_WORKER = 4
 DEATHS_ALLOWED = 2
 # One thread each: the cores are taken, and a sum's rounding must not depend on their number.
-_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "2e9"  # compiling alone exceeds the default of 300 MB
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Workers(ABC):
@@ -76,7 +70,7 @@ class LocalWorkers(Workers):
 
     def _hand_out(self) -> bool:
         """False if the pool turns out to be broken."""
-        self._pool = self._pool or start_pool(self._count)
+        self._pool = self._pool or start_pool(self._count, ONE_THREAD)
         try:
             if self._suspects and not self.running:
                 self.running[self._pool.submit(perform, self._suspects[0])] = self._suspects[0]
@@ -102,25 +96,3 @@ class LocalWorkers(Workers):
                 self._deaths = 0
                 return [failed(self._suspects.popleft(), "The worker died, perhaps out of memory.")]
         return []
-
-
-def start_pool(count: int) -> loky.ProcessPoolExecutor:
-    """Unlike multiprocessing's, these workers do not run the caller's script again."""
-    return loky.ProcessPoolExecutor(
-        count, initializer=_start_worker, initargs=(os.getpid(),), env=_ENVIRONMENT
-    )
-
-
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end if the parent is killed."""
-
-    def watch() -> None:
-        # Not `getppid`: on Windows it never changes, and under a launcher it is not the parent.
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()

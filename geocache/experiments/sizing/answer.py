@@ -1,27 +1,31 @@
-"""The smallest cache that keeps the links stable and meets a planner's targets."""
+"""The least storage that keeps the links stable and meets a planner's targets."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import pandas as pd
 
 from geocache.errors import InputError, suggest, warn
 from geocache.experiments.analysis import theory_of
+from geocache.experiments.parallel.cores import Cores
 from geocache.experiments.replication import Progress
 from geocache.experiments.results import Result
 from geocache.experiments.simulation import run_policy
-from geocache.experiments.sizing.search import CapacitySearch, amount_text, grain
+from geocache.experiments.sizing.amounts import Amounts, able_to_vary, amount_text
+from geocache.experiments.sizing.search import Search, Targets
+from geocache.experiments.sizing.trials import Trials
 from geocache.outputs.strict_json import FORMAT, strict
 from geocache.policies.interface.policy import Policy
-from geocache.policies.preparation import prepare, with_capacity
+from geocache.policies.preparation import prepare
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.values import SECONDS, argument, number, optional
 from geocache.theory.quick_misses import require_telling_delay
 from geocache.world.world import World
 
 Method = Literal["auto", "theory", "simulation"]
+Varied = Literal["capacity", "budget", "sites"]
 _METHODS = ("auto", "theory", "simulation")
 _SMALLEST_MEAN_SIZE = 0.5
 
@@ -35,18 +39,19 @@ class Sizing:
     max_delay: float | None
     max_miss: float | None
     stable_capacity: int | None
-    """The smallest capacity at which no link is overloaded."""
+    """The least of what is `varied` at which no link is overloaded."""
 
     capacity: int | None
-    """The smallest stable capacity that meets the targets: in files, or where they differ in
-    size, in the unit of the sizes."""
+    """The least that is stable and meets the targets. Storage is in files, or where they differ
+    in size, in the unit of the sizes."""
 
     limited_by: str | None
-    """If there is no such capacity: "macro link", "small links", "timer" or "coverage"."""
+    """If there is none: "macro link", "small links", "timer", "coverage", or "storage" if another
+    key limits that."""
 
     reason: str | None
     curve: pd.DataFrame
-    """A row for each capacity that was tried. `small_load` is that of the busiest small link."""
+    """A row for each amount that was tried. `small_load` is that of the busiest small link."""
 
     confirmation: Result | None
     """A simulation at `capacity`, unless theory alone was asked for."""
@@ -70,10 +75,18 @@ class Sizing:
 
     def _text(self, amount: float) -> str:
         """An amount of what is varied, with its unit."""
-        return f"{amount:,} sites" if self.varied == "sites" else amount_text(self._world, amount)
+        return amount_text(self._world, amount, self.varied)
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("method", "max_delay", "max_miss", "stable_capacity", "capacity", "limited_by")
+        names: tuple[str, ...] = (
+            "method",
+            "max_delay",
+            "max_miss",
+            "stable_capacity",
+            "capacity",
+            "limited_by",
+        )
+        names += ("varied", "max_load", "metric", "least")
         checked = self.confirmation.to_dict() if self.confirmation else {}
         return strict(
             {"format": FORMAT, "scenario": self.scenario.to_dict()}
@@ -88,73 +101,91 @@ def size(
     *,
     max_delay: float | str | None = None,
     max_miss: float | None = None,
+    max_load: float | None = None,
+    vary: Varied = "capacity",
     method: Method = "auto",
     progress: Progress | None = None,
+    workers: int | None = None,
 ) -> Sizing:
-    """The smallest whole capacity, the same at every station, that is stable and meets the targets.
+    """The least storage that is stable and meets the targets.
 
-    "auto" searches by theory if a formula covers the scenario, and by simulation otherwise, then
-    simulates the answer.
+    `vary` is the "capacity" of every station, the "budget" of all together, or the number of
+    "sites" with a cache. "auto" searches by theory if a formula covers the scenario, and by
+    simulation otherwise, then simulates the answer. `workers` is as for `run`.
     """
     delay = argument("--max-delay", max_delay, optional(number(SECONDS, least=1e-9)))
     miss = argument("--max-miss", max_miss, optional(number(most=1)))
-    policy, method = prepare(scenario, any_capacity=True), cast(Method, str(method).lower())
+    load = argument("--max-load", max_load, optional(number()))
+    cores, varied = Cores(workers), str(vary).lower()
+    policy = prepare(able_to_vary(scenario, varied), any_capacity=True)
     links = policy.scenario.links
     if delay is not None and not policy.scenario.timed:
-        raise InputError("--max-delay needs links. Set links.macro_rate.")
+        raise InputError(
+            "--max-delay needs requests that take time. Set links.macro_rate or delivery.deadline."
+        )
     if delay is not None:
         require_telling_delay(policy.scenario, "--max-delay would mislead.")
-    elif miss is None and links.macro_rate is None:
-        raise InputError("There is nothing to size for. Give --max-miss, or set links.macro_rate.")
+    elif miss is None and load is None and links.macro_rate is None:
+        raise InputError(
+            "There is nothing to size for. Give --max-miss or --max-load, or set links.macro_rate."
+        )
     warn(policy.world.notes)
-    sizing = _size(policy, delay, miss, method, progress)
+    with cores:
+        targets = Targets(delay, miss, load)
+        sizing = _size(Amounts(policy, varied), targets, str(method).lower(), cores, progress)
     warn(note for note in sizing.warnings if note not in policy.world.notes)
     return sizing
 
 
 def _size(
-    policy: Policy, delay: float | None, miss: float | None, method: str, progress: Progress | None
+    amounts: Amounts, targets: Targets, method: str, cores: Cores, progress: Progress | None
 ) -> Sizing:
-    most = _largest_capacity(policy)
-    search = CapacitySearch(
-        policy, _choose_method(policy, method, delay is not None), most, progress
-    )
-    stable, capacity, limit = search.solve(delay, miss)
-    search.fill_curve(capacity or (stable if search.method == "simulation" else None))
+    policy, chosen = amounts.policy, _choose_method(amounts, method, targets)
+    by_requests = targets.miss_probability is not None and targets.network_load is None
+    metric = "miss_probability" if by_requests else "network_load"
+    trials = Trials(amounts, chosen, metric, cores, progress)
+    search = Search(trials)
+    stable, answer, limit = search.solve(targets)
+    least = search.least_possible(answer, targets)
+    search.fill_curve(answer or (stable if chosen == "simulation" else None))
 
     confirmation, doubts = None, []
-    if search.method == "theory" and (delay is not None or not policy.world.independent_requests):
-        doubts = search.doubts(capacity)
+    if chosen == "theory" and (targets.delay is not None or not policy.world.independent_requests):
+        doubts = search.doubts(answer)
     if doubts and method == "auto":
-        return _size(policy, delay, miss, "simulation", progress)
-    stable, capacity = (each and each * search.grain for each in (stable, capacity))
-    curve = search.curve()
-    sized = with_capacity(policy, int(curve.capacity.max()) if capacity is None else capacity)
+        return _size(amounts, targets, "simulation", cores, progress)
+    rough = _roughness(amounts, answer or max(trials.tried)) if chosen == "theory" else []
+    sized = amounts.policy_at(max(trials.tried) if answer is None else answer)
     notes = sized.world.notes + [f"{doubt} Search with --method simulation." for doubt in doubts]
-    if search.method == "theory":
-        notes += _roughness(with_capacity(policy, capacity or most * search.grain))
-    if capacity is not None and method != "theory":
-        confirmation = run_policy(sized, progress and (lambda done: progress(0.9 + done / 10)))
-        if confirmation.unstable and search.method == "theory":  # it averages over layouts
-            return _size(policy, delay, miss, "simulation", progress)
-        notes = confirmation.warnings + _contradictions(confirmation, delay, miss)
-    if capacity:
+    notes += rough
+    if answer is not None and method != "theory":
+        last_tenth = progress and (lambda done: progress(0.9 + done / 10))
+        confirmation = run_policy(sized, last_tenth, cores)
+        if confirmation.unstable and chosen == "theory":  # it averages over layouts
+            return _size(amounts, targets, "simulation", cores, progress)
+        notes = confirmation.warnings + _contradictions(confirmation, targets, amounts.noun)
+    if answer and amounts.varied != "sites":
         notes += _not_the_room_needed(sized, confirmation)
+    stable, answer, least = (each and each * amounts.step for each in (stable, answer, least))
     limited_by, reason = limit or (None, None)
     return Sizing(
-        *(policy.scenario, search.method, delay, miss, stable, capacity),
+        *(policy.scenario, chosen, targets.delay, targets.miss_probability, stable, answer),
         limited_by=limited_by,
         reason=reason,
-        curve=curve,
+        curve=trials.curve(),
         confirmation=confirmation,
         warnings=notes,
+        varied=amounts.varied,
+        max_load=targets.network_load,
+        metric=metric,
+        least=least,
         _world=policy.world,
     )
 
 
-def _roughness(policy: Policy) -> list[str]:
-    theory = theory_of(policy, saturation=False, doubtful=True)
-    advice = "This capacity rests on a rough formula, so search with --method simulation."
+def _roughness(amounts: Amounts, steps: int) -> list[str]:
+    theory = theory_of(amounts.policy_at(steps), saturation=False, doubtful=True)
+    advice = f"This {amounts.noun} rests on a rough formula, so search with --method simulation."
     return [f"{advice} {theory.note}"] if theory.rough else []
 
 
@@ -173,38 +204,30 @@ def _not_the_room_needed(policy: Policy, result: Result | None) -> Iterator[str]
         )
 
 
-def _largest_capacity(policy: Policy) -> int:
-    """The whole library; under shot noise, a hundred lifetimes' worth of files."""
-    library = policy.world.library
-    return math.ceil(library.sizes.sum() / grain(policy.world)) * (
-        100 if policy.world.most_files > len(library) else 1
-    )
-
-
-def _choose_method(policy: Policy, method: str, timed: bool) -> str:
+def _choose_method(amounts: Amounts, method: str, targets: Targets) -> str:
+    policy = amounts.policy
     if method not in _METHODS:
         raise InputError(f"--method: {method!r} is not an option. {suggest(method, _METHODS)}")
     if method == "simulation" or (method == "auto" and policy.world.trace is not None):
         return "simulation"
-    theory, links = (
-        theory_of(with_capacity(policy, grain(policy.world)), saturation=False, doubtful=True),
-        policy.scenario.links,
-    )
+    theory = theory_of(amounts.policy_at(1), saturation=False, doubtful=True)
+    links, timed = policy.scenario.links, targets.delay is not None
     rates = {"macro": links.macro_rate, "small": links.small_rate}
     known = all(kind in theory.links.loads for kind, rate in rates.items() if rate is not None)
     known &= "adaptive link" not in policy.supports or "macro_utilization" in theory.metrics
     known &= "miss_probability" in theory.metrics and (theory.links.has_delay or not timed)
+    known &= "network_load" in theory.metrics or targets.network_load is None
     if not known and method == "theory":
         raise InputError("No formula covers this scenario. Use --method simulation.")
     return "theory" if known and (method == "theory" or not theory.rough) else "simulation"
 
 
-def _contradictions(result: Result, delay: float | None, miss: float | None) -> list[str]:
+def _contradictions(result: Result, targets: Targets, noun: str) -> list[str]:
     notes = []
-    for name, target in (("delay", delay), ("miss_probability", miss)):
+    for name, target in targets._asdict().items():
         if target is not None and result.simulated[name].ci95[0] > target:
             notes.append(
-                f"At this capacity the simulated {name} is {result.simulated[name].mean:.4g}, "
+                f"At this {noun} the simulated {name} is {result.simulated[name].mean:.4g}, "
                 f"above the target. Add a margin, or search with --method simulation."
             )
     return notes

@@ -1,0 +1,1 @@
+"""Doing the independent parts of a study on several cores."""
