@@ -4,7 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import typer
 from rich.console import Console
@@ -50,9 +50,11 @@ def progress_bar(label: str, stopped: str = "Stopped.") -> Iterator[Callable[[fl
             due = now + SECONDS_PER_LOG_LINE
 
     try:
-        with ExitStack() as cleanup:
-            cleanup.callback(lambda: bar.live.is_started and bar.stop())
+        try:
             yield report
+        finally:
+            if bar.live.is_started:
+                bar.stop()
     except KeyboardInterrupt:
         print(stopped, file=sys.stderr)
         raise typer.Exit(130) from None

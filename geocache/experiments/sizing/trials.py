@@ -45,7 +45,7 @@ class Trials:
 
     def at(self, steps: int, name: str) -> float:
         if steps not in self.tried:
-            self.tried[steps] = self._ahead.pop(steps, None) or self._try(steps, self._report)
+            self.tried[steps] = self._ahead.pop(steps, {}) or self._try(steps, self._report)
             self._report(0.0)
         return self.tried[steps][name]
 
