@@ -25,7 +25,7 @@ def measure() -> Iterator[Finding]:
             moving = base.updated(keys | {"delivery.deadline": 118.6, "delivery.rate": rate})
             seconds, metrics = timed(lambda moving=moving: simulate(moving))
             yield Finding(
-                f"{name}, {'at 1 file a minute' if rate else 'with no limit on the rate'}: a request "
+                f"{name}, {'1 file a minute' if rate else 'any rate'}: a request "
                 "that meets 12 stations over one that has 12 in range and stands still",
                 seconds / still,
                 f"{seconds / REQUESTS * 1e9:.0f} against {still / REQUESTS * 1e9:.0f} ns; "

@@ -1,57 +1,28 @@
-"""Why a simulated delay, or a download's outcome, may mislead."""
+"""Why a simulated delay may mislead."""
 
 import math
-from collections.abc import Iterator
 
 from geocache.experiments.analysis import theory_of
 from geocache.experiments.estimates import estimate
+from geocache.experiments.movement_doubts import movement_doubts
 from geocache.experiments.replication import Replication
 from geocache.network.links.delayed_hits import MOST_ON_THE_WAY
 from geocache.policies.interface.policy import Policy
 
 _RELAXATIONS = 50
-_MEANS = ("update_fraction", "occupancy")
-_BUSY = _QUICK = 0.25
 _NOTABLE_WAIT = 0.05
 """Delayed hits are mentioned if they add more than this share to the mean delay."""
 
 
 def link_doubts(policy: Policy, done: list[Replication]) -> list[str]:
     doubts = _near_saturation(policy, done) + _delayed_hits(policy, done)
-    rows = [each.row for each in done if each.row["requests"]]
-    if policy.scenario.delivery.deadline and rows:
-        means = {name: estimate(row.get(name, 0) for row in rows).mean for name in _MEANS}
-        doubts += [*_shared_air(done), *_quick_turnover(policy, means)]
+    doubts += movement_doubts(policy, done)
     if policy.scenario.links.by_radio and policy.scenario.links.slot:
         doubts.append(
             "Requests that merge within links.slot are sent at the first one's rate, though a "
             "user with a weaker signal could not follow it. The delay is too low."
         )
     return doubts
-
-
-def _shared_air(done: list[Replication]) -> Iterator[str]:
-    loads = [link.load for each in done for link in each.links if not link.is_macro]
-    if loads and (load := estimate(loads).mean) > _BUSY:
-        yield (
-            f"The busiest small link has a load of {load:.2g}. Its queue adds to the delay, but "
-            "takes nothing from what a station can send before the deadline, so macro_fraction "
-            "is too low. Lower demand.rate, or set delivery.rate to a user's share of the link."
-        )
-
-
-def _quick_turnover(policy: Policy, means: dict[str, float]) -> Iterator[str]:
-    """With independent requests a cache is alike at any moment, so the moment does not matter."""
-    world = policy.world
-    written = means["update_fraction"] * world.rate * world.mean_size / (world.layout.inside or 1)
-    turnover = written * world.scenario.delivery.deadline / (means["occupancy"] or math.inf)
-    bursty = world.trace is not None or not world.independent_requests
-    if bursty and world.scenario.users.moving and turnover > _QUICK:
-        yield (
-            f"Within one deadline a cache rewrites {turnover:.2g} times what it holds. A request "
-            "reads and changes the caches on its path at the moment when it is made, not as its "
-            "user passes them, which can flatter a policy when requests come in bursts."
-        )
 
 
 def _delayed_hits(policy: Policy, done: list[Replication]) -> list[str]:

@@ -39,6 +39,8 @@ class Tolerances:
     def __init__(self, world: World, covered: float) -> None:
         self._measured = max(world.scenario.run.duration * world.rate, FEWEST_REQUESTS)
         self._covered, self._layout_noise = covered, 0.0
+        self._runs = _REPLICATIONS if world.tracks is None else 1
+        """A recording never reaches a steady state. It only needs caches that are not cold."""
         if world.layout.count is None and world.layout.inside:
             # Half of what the random number of stations does to the share that is covered.
             in_range, stations = world.reach.poisson_mean, world.layout.inside
@@ -47,14 +49,14 @@ class Tolerances:
     @property
     def telling(self) -> float:
         """The covered requests over which a change as small as a study's interval shows."""
-        return min(_REPLICATIONS * self._measured * self._covered, _MOST_TELLING)
+        return min(self._runs * self._measured * self._covered, _MOST_TELLING)
 
     def miss(self, miss: float) -> float:
         return max(_MISS_TOLERANCE * self._covered, self._noise(miss), self.filling(miss))
 
     def filling(self, miss: float) -> float:
         """The standard error of the miss probability."""
-        error = math.hypot(self._noise(miss), self._layout_noise) / math.sqrt(_REPLICATIONS)
+        error = math.hypot(self._noise(miss), self._layout_noise) / math.sqrt(self._runs)
         return max(_FILLING_TOLERANCE * self._covered, error)
 
     def _noise(self, miss: float) -> float:

@@ -1,8 +1,11 @@
 """The places of those requests that have a station in range, without drawing the others."""
 
+import math
+
 import numpy as np
 
 from geocache.arrays import Floats, offsets_of
+from geocache.reach.discs.discs import Discs
 from geocache.reach.interface import Finder
 from geocache.reach.lists import InRange
 from geocache.space.areas import Cells
@@ -11,6 +14,7 @@ from geocache.space.mobility import start_mobility
 from geocache.world.world import World
 
 _PROBES = 1 << 14
+_FEWEST_POOLED, _POOLED_PER_STATION, _MOST_POOLED_PAIRS = 1 << 16, 100, 1 << 23
 
 
 class CoveredRequests:
@@ -25,14 +29,29 @@ class CoveredRequests:
         self._users = users.copy() if static or world.homes is not None else None
         self._even = world.user_area is world.layout.area and not (stay_put or world.reach.uneven)
         probe, share = self._draw(_PROBES, np.random.default_rng(0))
+        self._pool: InRange | None = None
+        self._most_pooled = _MOST_POOLED_PAIRS * _PROBES // max(len(probe.stations), _PROBES)
         self.kept = (len(probe.offsets) - 1) / _PROBES
         """The share of the points that `draw` keeps."""
         self.covered = self.kept * share
         """The share of all requests that have a station in range."""
 
     def draw(self, count: int, rng: np.random.Generator) -> InRange:
-        """The stations in range of those among `count` random points that are kept."""
-        return self._draw(count, rng)[0]
+        """The stations in range of those among `count` random points that are kept.
+
+        Lists that cost more than those of discs are drawn once, and then used many times.
+        """
+        if isinstance(self._world.reach, Discs):
+            return self._draw(count, rng)[0]
+        if self._pool is None:
+            points = max(_FEWEST_POOLED, _POOLED_PER_STATION * len(self._sites))
+            self._pool = self._draw(min(points, self._most_pooled), rng)[0]
+        offsets, pooled = self._pool.offsets, len(self._pool.offsets) - 1
+        if (wanted := math.ceil(count * self.kept)) > pooled // 2:
+            return self._pool.take(rng.integers(pooled, size=wanted)) if pooled else self._pool
+        first = int(rng.integers(pooled - wanted + 1))
+        offsets = offsets[first : first + wanted + 1]
+        return self._pool.with_entries(offsets - offsets[0], slice(offsets[0], offsets[-1]))
 
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[InRange, float]:
         world, share = self._world, 1.0
