@@ -19,6 +19,9 @@ _COSTS = {
     "macro_fraction": ("by size", "share of requested data missed (byte miss ratio)"),
     "update_fraction": ("updates", "files written to caches per file requested"),
     "peak_occupancy": ("peak", "the most files in any one cache"),
+    "neighbour_fraction": ("relayed", "share of requested data that came from neighbours"),
+    "stations_used": ("stations", "stations that sent part of a download"),
+    "delay": ("time", "mean seconds to complete a download"),
 }
 _SIZED_COSTS = {
     "update_fraction": ("updates", "data written to caches over data requested"),
@@ -87,7 +90,7 @@ def _print(comparison: "Comparison") -> None:
     say(f"\n± is the 95% interval; {paired}.")
     for note in comparison._bound_notes:
         say(note)
-    if costs := comparison._costs:
+    if costs := comparison._costs + comparison._extras:
         meanings = _COSTS | (_SIZED_COSTS if comparison._sized else {})
         say("; ".join(": ".join(meanings[cost]) for cost in costs) + ".")
     if letters := comparison._letters.items():
@@ -117,7 +120,7 @@ def _columns(comparison: "Comparison") -> dict[str, list[str]]:
     for title, name in (("theory", "theory"), ("bound", "bound"), ("estimate", "bound_estimate")):
         if ranking[name].notna().any():
             columns[title] = [figure(value, 4) for value in ranking[name]]
-    for cost in comparison._costs:
+    for cost in comparison._costs + comparison._extras:
         columns[_COSTS[cost][0]] = [_rounded(value) for value in ranking[cost]]
     return columns | ({"caveats": comparison._marks} if comparison._letters else {})
 

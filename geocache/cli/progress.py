@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 QUIET_SECONDS = 2.0
 SECONDS_PER_LOG_LINE = 10.0
+_TELLING = 0.01
 
 
 @contextmanager
@@ -39,7 +40,7 @@ def progress_bar(label: str, stopped: str = "Stopped.") -> Iterator[Callable[[fl
         if (now := time.monotonic()) < due:
             return
         left = ""
-        if done and (seconds := round((now - began) * (1 - done) / done)) <= least:
+        if done >= _TELLING and (seconds := round((now - began) * (1 - done) / done)) <= least:
             least, left = seconds, f"about {seconds:,} s left"
         if console.is_terminal:
             bar.start()

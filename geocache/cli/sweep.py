@@ -39,7 +39,7 @@ def sweep(
 
     from geocache.cli import output
     from geocache.cli.progress import progress_bar
-    from geocache.experiments.results import main_metric
+    from geocache.experiments.ranking_rules import ranking_metric
     from geocache.outputs.strict_json import to_json
     from geocache.sweeps import sweep as sweeping
 
@@ -57,7 +57,7 @@ def sweep(
     if as_json:
         print(to_json(stored.to_dict()))
     else:
-        metrics = [name for name in [metric or main_metric(study)] if name in stored.summary]
+        metrics = [name for name in [metric or ranking_metric(study)] if name in stored.summary]
         titles, rows = sweeping.summary_rows(stored, metrics, _ROWS_SHOWN)
         output.print_table(titles, rows, left=len(stored.swept))
         if len(stored.summary) > _ROWS_SHOWN:

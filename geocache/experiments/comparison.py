@@ -24,8 +24,8 @@ from geocache.experiments.parallel.policies import (
     plans_each_station,
     share_runs,
 )
+from geocache.experiments.ranking_rules import limits_not_taken, ranking_metric
 from geocache.experiments.replication import Progress, replicate, warmup_of
-from geocache.experiments.results import main_metric
 from geocache.experiments.simulation import estimates_of
 from geocache.outputs.strict_json import FORMAT, strict
 from geocache.policies import registry
@@ -36,6 +36,7 @@ from geocache.world.world import World
 
 _COSTS = ("update_fraction", "peak_occupancy")
 _MISS_RATIOS = ("miss_probability", "macro_fraction")
+_EXTRAS = ("neighbour_fraction", "stations_used", "delay")
 _BETWEEN_CAVEATS = "; "
 _CLAIRVOYANT = "These know the future"
 
@@ -89,6 +90,11 @@ class Comparison:
         return [cost for cost in (*_MISS_RATIOS * self._sized, *differ) if cost != self.metric]
 
     @property
+    def _extras(self) -> list[str]:
+        """What neighbours or a deadline add, for a table."""
+        return [name for name in _EXTRAS if name in self.ranking and name != self.metric]
+
+    @property
     def _headings(self) -> dict[int, str]:
         """For the row at which the policies that know the future begin."""
         rows = self.ranking.index[self.ranking.knows_future]
@@ -135,7 +141,7 @@ def compare(
     cores = Cores(workers)
     world = prepare_world(scenario)
     scenario = world.scenario
-    metric = main_metric(scenario, metric)
+    metric = ranking_metric(scenario, metric)
     if metric == "small_fraction":
         raise InputError("The ranking puts the lowest first. Rank by macro_fraction instead.")
     names = _named(policies or list(registry.all_policies()))
@@ -268,6 +274,8 @@ def _describe(
 ) -> dict[str, Any]:
     simulated = estimates_of(table)
     caveats = caveats_of(policy, simulated, metric, bool(warnings)) + keys_taken(policy, given)
+    caveats += limits_not_taken(policy, given)
+    extras = [extra for extra in _EXTRAS if extra != "delay" or given.delivery.deadline]
     value, least = simulated[metric], policy.least(metric)
     doubt = "" if math.isnan(least) else policy.bound_doubt
     bound = math.nan if doubt else least
@@ -287,6 +295,7 @@ def _describe(
         "warning": " ".join(warnings),
         "knows_future": policy.knows_future,
         **{ratio: simulated[ratio].mean for ratio in _MISS_RATIOS},
+        **{extra: simulated[extra].mean for extra in extras if extra in simulated},
     }
 
 

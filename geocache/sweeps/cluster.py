@@ -45,7 +45,8 @@ class ClusterWorkers(Workers):
         for path in paths:
             folder = f"geocache/{hashlib.sha256(inputs.of(path).encode()).hexdigest()[:20]}"
             self._names[path] = f"{folder}/{path.name}"
-            files |= {f"{folder}/{part.name}": part.read_bytes() for part in parts_of(path)}
+            for part in parts_of(path):
+                files[f"{folder}/{part.relative_to(path.parent).as_posix()}"] = part.read_bytes()
         try:
             self._client = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False

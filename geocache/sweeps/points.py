@@ -9,12 +9,16 @@ from typing import Any
 
 from geocache.errors import InputError
 from geocache.experiments.caveats import keys_taken
+from geocache.experiments.ranking_rules import limits_not_taken
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
 from geocache.policies.preparation import prepare, require_feasible
 from geocache.scenario.data import Bytes
 from geocache.scenario.scenario import Scenario, paths_in, plain, with_changes
 from geocache.sweeps.parcels import Parcel, pack
+
+_ENABLING = ("delivery.deadline", "stations.neighbour_range", "radio.model")
+_FOR_PICTURES = {"area.backdrop": None}
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,16 @@ class Point:
     inputs: dict[str, str]
     """By scenario key, the hash of each input file."""
 
+    @property
+    def keys(self) -> dict[str, Any]:
+        """What a worker needs of the scenario."""
+        return for_runs(self.scenario.to_dict())
+
+
+def for_runs(keys: dict[str, Any]) -> dict[str, Any]:
+    """Without the keys that change no number."""
+    return plain(with_changes(keys, _FOR_PICTURES))
+
 
 class Inputs:
     """A study's files and policies, as they were when the sweep began."""
@@ -45,25 +59,32 @@ class Inputs:
         return self.parcels[policy.name]
 
     def of(self, path: Path) -> str:
-        """One SHA-256 hash for a file and the other parts of a shapefile."""
-        for part in parts_of(path):
+        """One SHA-256 hash for a file and the other parts of a shapefile, or for a folder."""
+        parts = parts_of(path)
+        for part in parts:
             if part not in self.hashes:
                 with part.open("rb") as stream:
                     self.hashes[part] = hashlib.file_digest(stream, "sha256").hexdigest()
-        return "+".join(self.hashes[part] for part in parts_of(path))
+        if path.is_dir():  # a file's name there is its user's
+            listing = [(part.relative_to(path).as_posix(), self.hashes[part]) for part in parts]
+            return hashlib.sha256(json.dumps(listing).encode()).hexdigest()
+        return "+".join(self.hashes[part] for part in parts)
 
     def by_key(self, keys: dict[str, Any]) -> dict[str, str]:
-        return {key: self.of(path) for key, path in paths_in(keys).items()}
+        return {key: self.of(path) for key, path in paths_in(for_runs(keys)).items()}
 
     def fingerprint(self, keys: dict[str, Any]) -> dict[str, Any]:
         """A scenario's keys without its replications, and with hashes in place of paths."""
         changes = {**self.by_key(keys), "run.replications": None, "sweep": None}
-        return plain(with_changes(keys, changes))
+        return for_runs(with_changes(keys, changes))
 
 
 def parts_of(path: Path) -> list[Path]:
     from geocache.maps.formats.gis_files import SHAPEFILE_PARTS  # slow to import
+    from geocache.tracks.files import files_in
 
+    if path.is_dir():
+        return files_in(path)
     if path.suffix.lower() not in SHAPEFILE_PARTS:
         return [path]
     beside = sorted(other for other in path.parent.iterdir() if other.stem == path.stem)
@@ -114,7 +135,9 @@ def _combinations(scenario: Scenario, policies: list[str]) -> list[dict[str, Any
 
 
 def _point(base: Scenario, changes: dict[str, Any], inputs: Inputs) -> Point:
-    scenario = base.updated({"sweep": None})
+    # A key of the base, such as delivery.rate, may apply only because of a swept one.
+    enabling = {key: changes[key] for key in changes if key in _ENABLING}
+    scenario = base.updated({"sweep": None} | enabling)
     if "policy.name" in changes:
         spread_q = registry.spreads_q(base, map(str, base.sweep["policy.name"]))
         scenario = registry.adapted(scenario, str(changes["policy.name"]), spread_q)
@@ -126,9 +149,8 @@ def _point(base: Scenario, changes: dict[str, Any], inputs: Inputs) -> Point:
     key = hashlib.sha256(text.encode()).hexdigest()[:20]
     notes = list(policy.world.notes)
     if "policy.name" in changes:
-        notes += [
-            f"{policy.name} {text}." for text in keys_taken(policy, base) if "without" in text
-        ]
+        texts = keys_taken(policy, base) + limits_not_taken(policy, base)
+        notes += [f"{policy.name} {text}." for text in texts if "without" in text]
     if path := registry.edited_module(kind):
         notes.append(
             f"{path} was edited after this Python imported it. The sweep runs the edited code, "

@@ -139,7 +139,7 @@ def start_workers(
     else:
         from geocache.sweeps.cluster import ClusterWorkers
 
-        paths = {path for point in points for path in paths_in(point.scenario.to_dict()).values()}
+        paths = {path for point in points for path in paths_in(point.keys).values()}
         workers = ClusterWorkers(scheduler, paths, inputs)
     try:
         yield workers
@@ -188,7 +188,7 @@ class Backlog:
             assert self._precision is not None
             self._wanted[key] = min(math.ceil(self._wanted[key] * _GROWTH), self._precision.most)
         point = self._points[key]
-        keys = point.scenario.to_dict()
+        keys = point.keys
         self._pending[key] = len(missing)
         return [Task(key, replication, keys, point.parcel, point.inputs) for replication in missing]
 

@@ -14,8 +14,8 @@ import tomli_w
 from geocache.errors import InputError, some, warn
 from geocache.experiments.interval_doubts import doubts_about
 from geocache.experiments.parallel.processes import checked_workers, usable_cores
+from geocache.experiments.ranking_rules import ranking_metric
 from geocache.experiments.replication import Progress
-from geocache.experiments.results import main_metric
 from geocache.outputs.files import check_folder, figure, to_csv, to_image
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.values import argument, number
@@ -26,6 +26,8 @@ from geocache.sweeps.tables import StoredResults, load_results, swept_text
 
 MOST_RUNS = 2_000_000
 SHOWN = ("miss_probability", "network_load", "load_per_round", "macro_utilization", "delay")
+_ALSO_IN_THE_TABLE = ("neighbour_fraction", "stations_used")
+_BESIDE = {"theory": "theory", "bound": "bound", "bound_estimate": "estimated bound"}
 _MOST_REPORT_ROWS = 2000
 _MOST_DOUBTS = 5
 
@@ -81,7 +83,7 @@ def _precision(
         if metric is not None:
             raise InputError("--metric would be ignored without --precision. Give both.")
         return None
-    metric = main_metric(points[0].scenario, metric, ranking=False)
+    metric = ranking_metric(points[0].scenario, metric, ranking=False)
     most = argument("--max-replications", most, number(least=2, most=1e6, whole=True))
     return Precision(metric, argument("--precision", margin, number(least=1e-12)), most)
 
@@ -147,6 +149,7 @@ def _derived_files(stored: StoredResults) -> dict[str, str | bytes]:
 
     metrics = [name for name in SHOWN if name in stored.summary]
     plots = {name: to_image(plot_sweep(stored, name)) for name in metrics}
+    extras = [name for name in _ALSO_IN_THE_TABLE if name in stored.summary]
     mixed = [key for key in stored.swept if stored.results[key].dtype == object]
     parquet = io.BytesIO()
     stored.results.astype(dict.fromkeys(mixed, "string")).to_parquet(parquet, index=False)
@@ -157,7 +160,7 @@ def _derived_files(stored: StoredResults) -> dict[str, str | bytes]:
         "summary.csv": to_csv(stored.summary),
         "failures.csv": to_csv(stored.failures),
         **{f"{name}.png": image for name, image in plots.items()},
-        "report.html": _report(stored, metrics, plots),
+        "report.html": _report(stored, metrics + extras, plots),
     }
 
 
@@ -165,10 +168,10 @@ def summary_rows(
     stored: StoredResults, metrics: list[str], most: int
 ) -> tuple[list[str], list[list[str]]]:
     """The titles and the first rows of the summary, as text for people."""
-    theories = [name for name in metrics if f"{name}_theory" in stored.summary]
+    beside = {n: [end for end in _BESIDE if f"{n}_{end}" in stored.summary] for n in metrics}
     titles = [*stored.swept, "runs"]
     for name in metrics:
-        titles += [name, "± 95%", *["theory"] * (name in theories)]
+        titles += [name, "± 95%", *(_BESIDE[end] for end in beside[name])]
     rows = []
     for row in stored.summary.head(most).to_dict("records"):
         cells = [swept_text(row[key]) for key in stored.swept]
@@ -176,7 +179,7 @@ def summary_rows(
         for name in metrics:
             margin = max(row[f"{name}_high"] - row[name], row[name] - row[f"{name}_low"])
             cells += [figure(row[name]), figure(margin, 2)]
-            cells += [figure(row[f"{name}_theory"])] if name in theories else []
+            cells += [figure(row[f"{name}_{end}"]) for end in beside[name]]
         rows.append(cells)
     return titles, rows
 

@@ -28,7 +28,8 @@ class StoredResults:
     """A row for each point and replication: the swept keys, then the metrics."""
 
     summary: pd.DataFrame
-    """A row for each point. Each metric has its mean, and `_low`, `_high` and `_theory`."""
+    """A row for each point. Each metric has its mean, and `_low`, `_high` and `_theory`.
+    A plan adds `network_load_bound`, or where that is unproven `network_load_bound_estimate`."""
 
     failures: pd.DataFrame
     """A row for each run that failed, with its `error`."""
@@ -69,7 +70,9 @@ def load_results(folder: str | PathLike[str]) -> StoredResults:
         labels, records = point["values"], by_point[point["key"]]
         rows = [record["row"] for record in records if "row" in record]
         results += [labels | row for row in rows]
-        summary.append(labels | _summarised(rows, records[0].get("theory", {}) if records else {}))
+        first = records[0] if records else {}
+        theory, bounds = first.get("theory", {}), first.get("bounds", {})
+        summary.append(labels | _summarised(rows, theory) | bounds)
         failures += [
             labels | {name: record[name] for name in ("replication", "error")}
             for record in records

@@ -1,5 +1,6 @@
 """One run of a sweep, as a worker does it."""
 
+import math
 import threading
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -58,6 +59,9 @@ def _run(task: Task, shipped: dict[str, Path]) -> Record:
         done.row["max_stable_rate"] = saturation.saturating_rates(policy, [done])[0]
     if task.replication == 0:
         record |= {"theory": theory, "doubts": link_doubts(policy, [done])}
+        if not math.isnan(least := policy.least("network_load")):
+            kind = "bound_estimate" if policy.bound_doubt else "bound"
+            record["bounds"] = {f"network_load_{kind}": least}
     return record | {"row": done.row}
 
 
