@@ -62,6 +62,7 @@ class _Outline:
     def __init__(self, polygon: shapely.Geometry) -> None:
         self._polygon, self._boundary = polygon, polygon.boundary
         shapely.prepare([polygon, self._boundary])
+        self._convex = polygon.convex_hull.area <= polygon.area * (1 + 1e-12)
         corners, rings = shapely.get_coordinates(
             shapely.get_parts(self._boundary), return_index=True
         )
@@ -83,8 +84,11 @@ class _Outline:
 
     def _crossings(self, starts: Floats, moves: Floats) -> tuple[Ints, Floats]:
         """Where legs meet the lines of the edges near them. A crossing too many does no harm."""
-        moving = np.flatnonzero(moves.any(axis=1))
-        lines = shapely.linestrings(np.stack([starts, starts + moves], 1)[moving])
+        ends, may_cross = np.stack([starts, starts + moves], 1), moves.any(axis=1)
+        if self._convex:
+            may_cross &= ~shapely.intersects_xy(self._polygon, *ends.T).all(axis=0)
+        moving = np.flatnonzero(may_cross)
+        lines = shapely.linestrings(ends[moving])
         meeting = shapely.intersects(self._boundary, lines)
         found, edges = self._tree.query(lines[meeting])
         legs, corners = moving[meeting][found], self._edges[edges, 0]
