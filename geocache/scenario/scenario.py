@@ -68,6 +68,8 @@ class Scenario(Keys):
             unused.append("links.delayed_hits")
         if self.demand.process == "trace":  # these follow from the trace unless they are given
             unused += [key for key in ("users.count", "run.duration") if not self.gives(key)]
+        if self.users.training and not self.gives("run.warmup"):  # it stays automatic
+            unused.append("run.warmup")
         keys = with_changes(self._dump(), dict.fromkeys(unused))
         if self.sweep:  # which defaults apply, and what they are, differs from point to point
             keys = {"format": FORMAT, "seed": self.seed} | self.given()
@@ -85,10 +87,12 @@ class Scenario(Keys):
                 keys[name][field] = self.get(key)
         return keys
 
-    def _played(self, seconds: float, present: float, rate: float | None) -> "Scenario":
-        """A copy that knows for how long tracks are measured, the mean number of users who are
-        present, and the request rate of a trace."""
-        scenario = self.model_copy()
+    def _played(self, start: float, end: float, present: float, rate: float | None) -> "Scenario":
+        """A copy that knows when tracks are measured, the mean number of users who are present
+        then, and the request rate of a trace."""
+        scenario, seconds = self.model_copy(), end - start
+        if start and self.run.warmup == "auto":  # the training part is the warm-up
+            scenario._fill("run.warmup", start)
         scenario._default("run.duration", seconds)
         if self.demand.process == "rounds":
             scenario._default("run.step", float(f"{seconds / DEFAULT_ROUNDS:.3g}"))
@@ -154,10 +158,13 @@ class Scenario(Keys):
     def _default(self, key: str, value: Any) -> None:
         """Fill in a key that was not given, and leave it marked as not given."""
         if not self.gives(key):
-            name, field = key.split(".")
-            table = getattr(self, name).model_copy(update={field: value})
-            table.model_fields_set.discard(field)
-            self.__dict__[name] = table
+            self._fill(key, value)
+
+    def _fill(self, key: str, value: Any) -> None:
+        name, field = key.split(".")
+        table = getattr(self, name).model_copy(update={field: value})
+        table.model_fields_set.discard(field)
+        self.__dict__[name] = table
 
 
 def known_keys(table: type[tables.Table] = Scenario) -> list[str]:

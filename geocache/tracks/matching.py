@@ -60,6 +60,7 @@ def match(
     notes += [left_out] * bool(counted)
     who = "its user's track" if users is not None else "any user who is present"
     reading = f"{tracks.reading} Each request comes from {who}. {said}"
+    reading += " Plans and theory take the popularity from the first part." * bool(tracks.training)
     trace = replace(_only(trace, kept), times=times, users=users, user_places=None)
     return trace, replace(tracks, reading=reading, requests=(users, times))
 

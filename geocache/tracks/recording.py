@@ -45,7 +45,7 @@ class Tracks:
         seconds, rate = self.measured[1] - self.measured[0], None
         if self.requests is not None:
             rate = float(np.ptp(self.requests[1].searchsorted(self.measured)) / seconds)
-        return scenario._played(seconds, self.mean_present, rate)
+        return scenario._played(*self.measured, self.mean_present, rate)
 
     def present(self, time: float) -> Bools:
         """Which users are on a path and inside the area."""

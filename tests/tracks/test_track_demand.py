@@ -178,11 +178,17 @@ def test_training_hides_a_traces_later_popularity(tmp_path):
     assert world.rate == pytest.approx(1)
 
 
-def test_the_example_is_measured_after_its_training():
-    study = geocache.load_scenario(ROOT / "runs" / "town-tracks.toml")
-    world = World(study)
-    assert not world.notes
-    assert world.tracks.measured == (world.tracks.span / 2, world.tracks.span)
+@pytest.mark.parametrize("warmup", [None, "auto"])
+def test_a_run_is_measured_after_the_training(tmp_path, warmup):
+    keys = {"policy__name": "most-popular", "demand__rate": 2, "run__warmup": warmup}
+    model = finished(on_tracks(tmp_path, users__training=100, **keys))
+    assert (model.warmup, model.now) == (100, 1050)
+    assert model.metrics()["requests"] == pytest.approx(1900, abs=4 * 1900**0.5)
+    assert "warmup" not in model.scenario.to_dict()["run"]
+
+
+def test_the_example_loads_without_a_warning():
+    assert not World(geocache.load_scenario(ROOT / "runs" / "town-tracks.toml")).notes
 
 
 @pytest.mark.slow

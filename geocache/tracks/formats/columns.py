@@ -134,13 +134,16 @@ def _below_header(top: Sheet, given: dict[str, str | int]) -> Sheet:
     start = top.first(is_data, _MOST_TITLE_ROWS)
     above = range(min(len(top.rows), _MOST_TITLE_ROWS) if start is None else start)
     header = next((index for index in reversed(above) if is_header(top.rows[index])), None)
-    if header is None and start and len(top.rows[start - 1].cells) == len(top.rows[start].cells):
-        header = None if any(map(is_time, top.rows[start - 1].cells)) else start - 1
+    if header is None and start:
+        cells = top.rows[start - 1].cells
+        full = sum(map(bool, cells)) >= sum(map(bool, top.rows[start].cells))
+        header = start - 1 if full and not any(map(is_time, cells)) else None
     if header is not None and top.rows[header].cells[0] == "#" and top.separator == " ":
         top.rows[header].cells.pop(0)
-    first = top.first(lambda row: len(row.cells) > 1 and any(map(is_time, row.cells)))
-    comments = top.first(lambda row: not row.cells[0].startswith("#"))
-    return top.below(header, max(first or 0, comments or 0))
+    first = top.first(
+        lambda row: row.cells[0][:2] not in ("#", "# ") and any(map(is_time, row.cells))
+    )
+    return top.below(header, first or 0)
 
 
 def _by_name(sheet: Sheet) -> dict[str, int]:

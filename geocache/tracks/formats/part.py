@@ -11,7 +11,7 @@ from pyarrow import compute, types
 from geocache.arrays import Bools, Floats, Ints
 from geocache.errors import shorten
 from geocache.inputs.bad_rows import BadRows
-from geocache.inputs.cells import to_cell
+from geocache.inputs.cells import is_missing, to_cell
 from geocache.inputs.tables import Limits
 from geocache.inputs.times import to_numbers
 from geocache.scenario.tables import Users
@@ -88,9 +88,9 @@ class Source:
         names, users = [self.name], np.zeros(len(lines), np.int32)
         if "user" in values:
             text = values["user"].cast(pyarrow.string()).fill_null("")
-            refuse(compute.equal(text, "").to_numpy(), "user", "is missing")
             coded = compute.dictionary_encode(text).combine_chunks()
             names, users = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+            refuse(np.array(list(map(is_missing, names)), bool)[users], "user", "is no name")
         times = values["time"] if sound.all() else values["time"].filter(sound)
         found = lines[sound], names, users[sound], times, points[sound]
         return Part(layout, *found, WGS84 if degrees else None, time_title, place=place)
