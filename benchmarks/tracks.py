@@ -28,8 +28,8 @@ def fixes(count: int) -> pd.DataFrame:
 def as_sumo(table: pd.DataFrame) -> str:
     vehicles = [f'<vehicle id="{r.user}" x="{r.x}" y="{r.y}"/>\n' for r in table.itertuples()]
     steps = (
-        f'<timestep time="{table.time[row] - START}">{"".join(vehicles[row : row + USERS])}</timestep>'
-        for row in range(0, len(table), USERS)
+        f'<timestep time="{10 * step}">{"".join(vehicles[row : row + USERS])}</timestep>'
+        for step, row in enumerate(range(0, len(table), USERS))
     )
     return f"<fcd-export>{''.join(steps)}</fcd-export>"
 

@@ -37,6 +37,7 @@ from geocache.scenario.values import (
 DERIVED = math.nan
 """The default of a key that `Scenario` works out from other keys."""
 
+WEIGHT = number()
 RATE = number(values.PER_SECOND, least=1e-9)
 SIZE = number(least=1e-9)
 SHAPE = number(least=0.05, most=20)

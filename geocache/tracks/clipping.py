@@ -17,7 +17,8 @@ def stays_in(area: Area, paths: Paths) -> Stays:
     """A torus counts as its rectangle."""
     outline = None if isinstance(area, Disc) else _Outline(area.outline)
     low, high = area.bounds + np.array([[-1.0], [1.0]])
-    users, found = paths.users, [(np.empty(0, np.int32), np.empty(0), np.empty(0))]
+    users = paths.users
+    found: list[Stays] = [(np.empty(0, np.int32), np.empty(0), np.empty(0))]
     for first in range(0, len(users), _LEGS_AT_ONCE):
         part = slice(first, first + _LEGS_AT_ONCE)
         starts = paths.starts[part]

@@ -135,5 +135,6 @@ def _only(trace: Trace, kept: Bools) -> Trace:
     order = np.argsort(firsts)
     names = [trace.names[file] for file in files[order].tolist()]
     sizes = None if trace.sizes is None else trace.sizes[files[order]]
-    numbers = np.argsort(order).astype(np.int32)[numbers]
-    return replace(trace, files=numbers, names=names, sizes=sizes)
+    return replace(
+        trace, files=np.argsort(order).astype(np.int32)[numbers], names=names, sizes=sizes
+    )
