@@ -45,6 +45,16 @@ class PolicyInfo:
     """The policy's own keys and their defaults."""
 
 
+class PickledByName(Policy):
+    """Pickle cannot import the classes of a plugin file, so they go by the policy's name."""
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if type(self).__module__ in sys.modules or type(self) not in all_policies().values():
+            return super().__reduce_ex__(protocol)
+        state = {key: value for key, value in vars(self).items() if key != "options"}
+        return _registered, (self.name, dict(self.options)), state
+
+
 def register_policy(name: str) -> Callable[[PolicyClass], PolicyClass]:
     """A class decorator that makes a policy available as `policy.name`."""
 
@@ -162,6 +172,13 @@ def edited_module(policy: type[Policy]) -> str | None:
     """The file of a policy's module, if it was edited after this process imported it."""
     path = _module_file(policy)
     return path if path and path in _SOURCES and _SOURCES[path] != _content(path) else None
+
+
+def _registered(name: str, options: dict[str, Any]) -> Policy:
+    kind = all_policies()[name]
+    policy = kind.__new__(kind)
+    policy.options = kind.Options.model_construct(**options)
+    return policy
 
 
 def _named(name: str) -> type[Policy]:

@@ -32,7 +32,7 @@ SMALL = geocache.Scenario(
     policy={"name": "most-popular"},
     run={"duration": 29, "warmup": 0, "step": 2},
 )
-POLICIES = [policy.name for policy in geocache.list_policies()]
+POLICIES = [policy.name for policy in geocache.list_policies() if policy.name != "given"]
 PATIENCE = 90_000  # milliseconds: Numba may have to compile
 
 

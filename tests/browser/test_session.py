@@ -306,5 +306,5 @@ def test_notebook_display(extra, session):
 def test_every_refusal_of_a_policy_has_its_cure(keys):
     base = geocache.Scenario(stations={"layout": "separate", "count": 3}, library={"files": 12})
     for name, policy in registry.all_policies().items():
-        if policy.__module__.startswith("geocache."):
+        if policy.__module__.startswith("geocache.") and name != "given":  # that needs a file
             assert prepare(with_policy(scenario(base, **keys), name)).name == name

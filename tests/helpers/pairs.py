@@ -9,6 +9,7 @@ from geocache.policies.registry import all_policies
 POLICIES = [
     name for name, policy in all_policies().items() if policy.__module__.startswith("geocache")
 ]
+POLICIES.remove("given")  # it needs a file that fits the setting
 BASE = geocache.Scenario(
     stations={"layout": "separate", "count": 3, "range": 150, "capacity": 2},
     library={"files": 12},
