@@ -14,19 +14,19 @@ run: $(VENV)/.has-compiled
 view: $(VENV)/.has-viz
 	@$(BIN)/geocache view
 
-test: $(VENV)/.has-test $(EXTRAS:%=$(VENV)/.has-%)
+test: $(VENV)/.has-test $(VENV)/.has-learn $(EXTRAS:%=$(VENV)/.has-%)
 	$(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/.has-test $(EXTRAS:%=$(VENV)/.has-%)
+test-slow: $(VENV)/.has-test $(VENV)/.has-learn $(EXTRAS:%=$(VENV)/.has-%)
 	$(PYTEST) -m slow
 
-lint: $(VENV)/.has-lint $(EXTRAS:%=$(VENV)/.has-%)
+lint: $(VENV)/.has-lint $(VENV)/.has-learn $(EXTRAS:%=$(VENV)/.has-%)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.has-bench $(VENV)/.has-viz
+bench: $(VENV)/.has-bench $(VENV)/.has-learn $(VENV)/.has-viz
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 $(BIN)/pip:

@@ -12,7 +12,13 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ("README.md", "docs/tutorial.md", "docs/python.md", "docs/batches.md")
+PAGES = (
+    "README.md",
+    "docs/tutorial.md",
+    "docs/python.md",
+    "docs/own-algorithms.md",
+    "docs/batches.md",
+)
 
 
 def run_page(page: str, folder: str) -> None:

@@ -10,6 +10,9 @@ from .experiments.results import Result as Result
 from .experiments.simulation import run as run
 from .experiments.sizing import Sizing as Sizing
 from .experiments.sizing import size as size
+from .learning.agents import register_agent as register_agent
+from .learning.caching_env import CachingEnv as CachingEnv
+from .learning.stations_env import StationsEnv as StationsEnv
 from .maps.tools.extract import MapExtract as MapExtract
 from .maps.tools.extract import extract_map as extract_map
 from .maps.tools.fetch import MapFetch as MapFetch
@@ -26,6 +29,7 @@ from .papers.results import Reproduction as Reproduction
 from .policies.interface.policy import PolicyOptions as PolicyOptions
 from .policies.interface.request_policy import Request as Request
 from .policies.interface.request_policy import RequestPolicy as RequestPolicy
+from .policies.placement.custom import PlacementPolicy as PlacementPolicy
 from .policies.registry import list_policies as list_policies
 from .policies.registry import register_policy as register_policy
 from .reports.pictures.overview import plot as plot
