@@ -98,7 +98,7 @@ class World:
                 "All replications share these tracks, so an interval covers the chance in the "
                 "requests, but not how other users or other days would differ."
             )
-        return " ".join(said)
+        return "\n".join(said)
 
     @property
     def rate(self) -> float:

@@ -39,7 +39,7 @@ def test_units(key, text, value):
         ({"stations.rnage": 5}, r"stations.rnage: unknown key. Did you mean stations.range\?"),
         ({"range": 5}, r"Did you mean stations.range\?"),
         ({"statoins.range": 5}, r"Did you mean stations\?"),
-        ({"users.rate": 5}, r"Did you mean demand.rate\?"),
+        ({"users.rate": 5}, r"Did you mean demand.rate or delivery.rate\?"),
         ({"stations.range": -1}, "stations.range: must be at least 0"),
         ({"stations.range": math.nan}, "stations.range: must be a finite number"),
         ({"stations.range": True}, "must be a number"),

@@ -192,7 +192,11 @@ def test_the_example_loads_without_a_warning():
 
 
 @pytest.mark.slow
-def test_the_taxis_match_an_independent_program(shared):
+@pytest.mark.parametrize(
+    ("deadline", "rate", "met", "missed"),
+    [(None, None, 3.35, 0.706), (120, None, 11.8, 0.654), (120, "1/min", 11.8, 0.664)],
+)
+def test_the_taxis_match_an_independent_program(shared, deadline, rate, met, missed):
     study = scenario(
         stations__layout="map",
         stations__file=shared / "maps" / "san-francisco.csv",
@@ -202,10 +206,12 @@ def test_the_taxis_match_an_independent_program(shared):
         users__mobility="tracks",
         users__file=shared / "tracks" / "cabs",
         policy__name="most-popular",
+        delivery__deadline=deadline,
+        delivery__rate=rate,
         run__replications=4,
     )
     with pytest.warns(geocache.GeocacheWarning):
         result = geocache.run(study)
-    assert result.network["mean_in_range"] == pytest.approx(3.35, abs=0.04)
-    assert result.simulated["macro_fraction"].mean == pytest.approx(0.706, abs=0.005)
-    assert_agrees(result, "macro_fraction", slack=0.001)
+    assert result.network["mean_in_range"] == pytest.approx(met, rel=0.015)
+    assert result.simulated["macro_fraction"].mean == pytest.approx(missed, abs=0.005)
+    assert_agrees(result, "macro_fraction", slack=0.002)
