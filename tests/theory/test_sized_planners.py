@@ -12,7 +12,7 @@ from geocache.reach.lists import InRange, Regions
 from geocache.scenario.tables import Links
 from geocache.theory import coded, knapsack, min_delay_sized, probabilistic
 from geocache.theory.queueing import Groups, Network
-from geocache.theory.regional import fractional, whole
+from geocache.theory.regional import fractional, rounding, whole
 from geocache.theory.regional.problem import pose, service
 from geocache.theory.ttl import pricing
 
@@ -106,7 +106,7 @@ def test_whole_files_equal_brute_force(seed, sized, local):
 def test_fractions_meet_highs_from_both_sides(files, sized, local):
     problem, served, sizes, capacities = regional(files, 6, files, sized, local, 1e9)
     exact, fast = fractional.on_highs(problem), fractional.relax(problem, 1e-4)
-    held = problem.by_file(fractional.in_chunks(problem, fast, 120)).toarray()
+    held = problem.by_file(rounding.in_chunks(problem, fast, 120)).toarray()
     assert (held @ sizes <= capacities * (1 + 1e-9)).all()
     assert exact.bound * 0.99 <= served(held) <= exact.bound + 1e-7
     assert exact.bound - 1e-7 <= fast.bound <= exact.bound * 1.01

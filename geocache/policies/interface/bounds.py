@@ -36,6 +36,7 @@ def doubt_about(world: World) -> str:
     regions = world.coverage.regions
     if regions is None:
         sampled = scenario.stations.layout == "uniform" and area.period is None
+        sampled |= not world.coverage.exact
     elif scenario.users.mobility == "static":
         return "users who stand still are only a sample of the area"
     else:

@@ -26,16 +26,21 @@ from geocache.policies.interface.policy import (
     Settling,
 )
 from geocache.policies.placement import replanning
+from geocache.policies.placement.appraisal import Appraisal
+from geocache.policies.placement.checking import checked
 from geocache.policies.placement.fixed_caches import FixedCaches, room_of
-from geocache.policies.placement.inputs import Placed, PlanInputs, RequestOrigins
+from geocache.policies.placement.inputs import (
+    POINTS,
+    POINTS_TO_REPLAN,
+    Placed,
+    PlanInputs,
+    RequestOrigins,
+)
 from geocache.scenario.values import PositiveSeconds
 from geocache.space.layouts import Sites
-from geocache.theory.regional import fractional
-from geocache.theory.regional.problem import Problem, Service, service
 from geocache.world.world import World
 
 Planned = TypeVar("Planned")
-_BOUND_GAP = 2e-3
 
 
 class PerLayout(Policy, Generic[Planned]):
@@ -88,6 +93,8 @@ class Placement(PerLayout[Placed]):
                 'the time between plans, as in "10 min".'
             )
         super().__init__(world, options)
+        if world.scenario.cost.neighbour and self.bound_on and not self.by_kind:
+            vars(self)["bound_on"] = "network_load"
         if options.replan:
             doubts = replanning.doubts(world, options.replan, options.half_life)
             world.notes += [doubt for doubt in doubts if doubt not in world.notes]
@@ -100,8 +107,8 @@ class Placement(PerLayout[Placed]):
     # From the function to caches
 
     def placed(self, inputs: PlanInputs) -> Placed:
-        found = self.place(inputs)
-        return found if isinstance(found, Placed) else Placed(sparse.csr_array(found), inputs.rows)
+        """Raises InputError unless the stations can hold what `place` returns."""
+        return checked(self.place(inputs), inputs, self.name)
 
     def drawn(self, placed: Placed, rng: np.random.Generator, files: Ints | None) -> Placed:
         """What stations hold, if a plan leaves that to chance. `files` is given under `replan`."""
@@ -121,13 +128,17 @@ class Placement(PerLayout[Placed]):
     @cached_property
     def inputs(self) -> PlanInputs:
         """Those of the first replication."""
-        origins = RequestOrigins(self.world, self.world.sites(0))
+        return self.inputs_at(self.world.sites(0))
+
+    def inputs_at(self, sites: Sites) -> PlanInputs:
+        points = POINTS_TO_REPLAN if self.options.replan else POINTS
+        origins = RequestOrigins(self.world, sites, points=points)
         return PlanInputs(self.world, origins, self.by_kind, self.world.rate)
 
     def inputs_for(self, sites: Sites) -> PlanInputs:
         if np.array_equal(sites.positions, self.inputs.origins.sites.positions):
             return self.inputs
-        return replace(self.inputs, origins=RequestOrigins(self.world, sites))
+        return replace(self.inputs, origins=self.inputs_at(sites).origins)
 
     def plan_for(self, sites: Sites) -> Placed:
         return self.placed(self.inputs_for(sites))
@@ -169,8 +180,27 @@ class Placement(PerLayout[Placed]):
         return bounds.implied(self._least(metric), metric, self.world)
 
     @property
+    def heeds_reach(self) -> bool:
+        """Whether the plan depends on where requests come from."""
+        return True
+
+    @property
+    def bound_chunks(self) -> int | None:
+        """Under limits, the bound need cover only the plans in this many chunks."""
+        return None
+
+    @property
     def caveat(self) -> str:
-        return "shares its counts among all stations" if self.options.replan else ""
+        applies = {
+            "shares its counts among all stations": self.options.replan,
+            "is planned on the tracks that it is judged on": self._knows_tracks,
+        }
+        return "; ".join(filter(applies.get, applies))
+
+    @property
+    def _knows_tracks(self) -> bool:
+        tracks = self.world.tracks is not None
+        return tracks and self.heeds_reach and not self.scenario.users.training
 
     @property
     def bound_doubt(self) -> str:
@@ -178,37 +208,34 @@ class Placement(PerLayout[Placed]):
         return super().bound_doubt or (bounds.SAMPLED if sampled else "")
 
     def _predict(self) -> Prediction:
-        occupancy, problem = self.mean_occupancy(self.first.shares), self.inputs.problem
-        ranks, hits, shares = np.argsort(problem.files), *self._service[:2]
-        if self.library.rows is not None:  # weighted by the library's mean, these give the misses
-            asked = problem.asked()
-            hits, shares = 1 - (asked - hits), 1 - (asked - shares) / (problem.popularity @ asked)
-        exact = not self.inputs.origins.sampled
-        method = f"the plan, summed over {'the regions' if exact else 'a sample of places'}"
-        return Prediction(method, exact, hits[ranks], shares[ranks], occupancy)
+        occupancy, origins = self.mean_occupancy(self.first.shares), self.inputs.origins
+        exact = not origins.sampled and self.world.coverage.exact
+        lists = "the regions" if exact else "a sample of places"
+        if origins.apart is not None:
+            lists = "a fresh sample of requests"
+        lists += " from the tracks that it was made for" * self._knows_tracks
+        return Prediction(
+            f"the plan, summed over {lists}",
+            exact,
+            *self._appraisal.by_file(),
+            occupancy,
+            limited=True,
+            relayed=self._appraisal.relayed(),
+        )
 
     def _plan(self) -> Plan:
         """For a random layout, the plan of the first replication, and no bound."""
-        table, problem = self.by_station_table("fraction"), self.inputs.problem
+        table, appraisal = self.by_station_table("fraction"), self._appraisal
         figures: dict[str, float] = {"cached_files": table["file"].nunique()}
-        if self.world.fixed:
-            figures |= self.bound_figures(1 - self._served("macro_fraction"))
-        by_requests = problem._replace(popularity=self.library.popularity[problem.files])
-        hits = service(by_requests, self._by_rank) if self.library.sized else self._service
-        shares = self._service.region_shares
-        if self.library.rows is not None:
-            shares = shares / (problem.tilts @ problem.popularity)[problem.firsts]
-        parts = {"miss_probability": hits.region_hits, "macro_fraction": shares}
-        by_region = {metric: np.maximum(1 - part, 0) for metric, part in parts.items()}
-        return Plan(figures, table, (self.inputs.regions, by_region))
+        if self.world.fixed and (metric := self.bound_on):
+            figures |= self.bound_figures(
+                bounds.implied(appraisal.missed(metric), metric, self.world)
+            )
+        return Plan(figures, table, (appraisal.regions, appraisal.by_region()))
 
     def _least(self, metric: str) -> float:
-        """The share of `bounds.measured` that every placement misses, coded or not."""
-        if not self.world.fixed:
-            return math.nan
-        by_requests = self.library.sized and metric == "miss_probability"
-        most = self._most_hits if by_requests else self._most_served
-        return round(1 - max(most, self._served(metric)), 12)
+        """The share of `bounds.measured` that every placement misses."""
+        return self._appraisal.least_missed(metric) if self.world.fixed else math.nan
 
     def mean_occupancy(self, stored: sparse.csr_array) -> float:
         if not self.world.fixed:
@@ -227,34 +254,5 @@ class Placement(PerLayout[Placed]):
         return pd.DataFrame({"station": entries.row, **files, column: entries.data})
 
     @cached_property
-    def _by_rank(self) -> sparse.csr_array:
-        return self.inputs.problem.by_rank(self.first.shares)[self.first.rows]
-
-    @cached_property
-    def _service(self) -> Service:
-        return service(self.inputs.problem, self._by_rank)
-
-    def _served(self, metric: str) -> float:
-        problem = self.inputs.problem
-        values = bounds.measured(self.world, metric)[problem.files]
-        return float(values @ self._service.shares) / _all_of(values, problem)
-
-    @cached_property
-    def _most_served(self) -> float:
-        problem, bound = self.inputs.problem, self.first.bound
-        if bound is None or self.world.trace is not None:
-            return self._relaxed("macro_fraction")
-        return bound / _all_of(problem.popularity, problem)
-
-    @cached_property
-    def _most_hits(self) -> float:
-        return self._relaxed("miss_probability")
-
-    def _relaxed(self, metric: str) -> float:
-        problem = self.inputs.posed(bounds.measured(self.world, metric))
-        return fractional.relax(problem, _BOUND_GAP).bound / _all_of(problem.popularity, problem)
-
-
-def _all_of(values: Floats, problem: Problem) -> float:
-    """What all requests together are worth."""
-    return float(values @ problem.asked()) if len(problem.tilts) else 1.0
+    def _appraisal(self) -> Appraisal:
+        return Appraisal(self.inputs, self.first, self.bound_chunks)

@@ -1,7 +1,8 @@
 """Placements that treat alike all stations with the same capacity and popularity."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,11 @@ from geocache.arrays import Floats
 from geocache.policies.interface.cell_theory import cells_prediction
 from geocache.policies.interface.policy import CellHits, Plan, Prediction
 from geocache.policies.placement.base import Placement
-from geocache.policies.placement.inputs import Placed
+from geocache.policies.placement.inputs import Placed, over_layouts
+from geocache.reach.lists import Regions
 from geocache.space.layouts import Sites
 from geocache.theory import probabilistic
+from geocache.theory.regional.alike import sampled_service
 from geocache.world import memory
 from geocache.world.world import World
 
@@ -22,6 +25,8 @@ class ByKind(Placement):
 
     by_kind = True
     bound_on = "miss_probability"
+    by_chance: ClassVar[bool] = False
+    """Whether a share is the probability of holding the whole file."""
 
     def __init__(self, world: World, options: Any) -> None:
         super().__init__(world, options)
@@ -37,6 +42,27 @@ class ByKind(Placement):
     @cached_property
     def shares(self) -> Floats:
         return self.first.shares.toarray()
+
+    def predict(self) -> Prediction:
+        """The formulas only count stations. Limits and relays are summed over sampled lists."""
+        prediction, world, library = super().predict(), self.world, self.library
+        if not (world.reach.limited or world.reach.relays) or library.rows is not None:
+            return prediction
+        regions = self.inputs.origins.judged if world.fixed else over_layouts(world)
+        stations = regions.in_range.stations
+        kinds = world.kinds[stations] if world.kinds.any() else np.zeros(len(stations))
+        regions = Regions(
+            regions.shares, regions.in_range._replace(stations=kinds.astype(np.int32))
+        )
+        hits, shares, relayed = sampled_service(
+            regions, self.shares, self.by_chance, library.sizes.astype(float), library.traffic
+        )
+        if world.reach.limited:
+            method = "the plan, summed over a sample of requests"
+            prediction = Prediction(method, False, hits, shares, prediction.occupancy, limited=True)
+        if world.reach.relays:
+            prediction = replace(prediction, exact=False, relayed=float(library.traffic @ relayed))
+        return prediction
 
     def _plan(self) -> Plan:
         """A row for each kind of station and each file that it may hold, most popular first."""

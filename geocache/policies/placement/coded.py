@@ -58,8 +58,13 @@ class Coded(ByKind):
             )
         memory.require({"library.chunks or stations.capacity": size})
 
+    @property
+    def heeds_reach(self) -> bool:
+        return self.chunks > 1
+
     def place(self, inputs: PlanInputs) -> Floats:
-        library, coverage, stored = inputs.library, inputs.origins.coverage, []
+        library, stored = inputs.library, []
+        coverage = inputs.origins.coverage if self.heeds_reach else np.array([0.0, 1.0])
         for popularity, capacity in zip(inputs.world.popularities, inputs.capacities, strict=True):
             if self.library.sized:
                 sizes, values = library.sizes, popularity * library.sizes
@@ -88,7 +93,10 @@ class Coded(ByKind):
         return {"chunks": (shares * self.chunks).round().astype(np.int64), "fraction": shares}
 
     def _least(self, metric: str) -> float:
-        """Over the plans in which all stations hold the same number of chunks of a file."""
+        """Over the plans in which all stations hold the same number of chunks of a file.
+
+        It leaves out limits, which can only add to the misses.
+        """
         if not self.stations_alike:
             return math.nan
         world, coverage, sizes = self.world, self.world.coverage.distribution, self.library.sizes
@@ -105,7 +113,9 @@ class Coded(ByKind):
         room = round(min(capacity, len(values)) * self.chunks)
         if metric != "miss_probability" and self.chunks > 1:
             return pricing.least_static(values, sizes, coverage, room / self.chunks)
-        if world.trace is not None:
+        if world.trace is not None or (
+            self.heeds_reach and self.inputs.origins.coverage is not coverage
+        ):
             stored = coded.optimal_chunks(values, coverage, self.chunks, room)
         return float(values @ coded.miss_by_chunks(coverage, self.chunks)[stored])
 

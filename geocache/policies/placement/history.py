@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geocache.arrays import Floats, Ints, offsets_of
+from geocache.arrays import Floats, Ints
 from geocache.policies.interface.caches import Batch
-from geocache.policies.placement.inputs import merged_by_first
-from geocache.reach.lists import InRange, Regions
+from geocache.reach.lists import NO_AMOUNTS, InRange, Regions
+from geocache.theory.regional.thinning import thinned
 
 _MOST_UNCOUNTED = 1 << 18
 _MOST_LOCAL_ENTRIES = 2_000_000
+_MOST_LISTED = 1 << 20
 _LEAST_COUNT = 1e-12
 """As a share of the highest count, so that solvers meet no wider range."""
 _PRIOR_WEIGHTS = 4.0 ** np.arange(-1, 16)
@@ -37,8 +38,14 @@ class RequestHistory:
     """
 
     def __init__(
-        self, stations: int, half_life: float | None, local: bool, most_files: int
+        self,
+        stations: int,
+        half_life: float | None,
+        local: bool,
+        most_files: int,
+        uneven_sizes: Floats = NO_AMOUNTS,
     ) -> None:
+        self._sizes = uneven_sizes
         self._fading = 0.0 if half_life is None else np.log(2) / half_life
         self._local, self._most_files, self._now = local, most_files, 0.0
         self._files: Ints = np.empty(0, np.int32)
@@ -92,12 +99,20 @@ class RequestHistory:
         entries = weights[firsts >= 0], (firsts[firsts >= 0], columns[firsts >= 0])
         self._by_station.resize(shape)
         self._by_station = faded * self._by_station + sparse.csr_array(entries, shape)
-        lists: list[InRange | Batch] = [self._regions.in_range, *batches]
-        offsets = offsets_of(np.concatenate([np.diff(each.offsets) for each in lists]))
-        in_range = InRange(offsets, np.concatenate([each.stations for each in lists]))
+        in_range = InRange.joined([self._regions.in_range, *map(self._lists_of, batches)])
         shares = np.r_[faded * self._regions.shares, weights]
         shares = np.maximum(shares, _LEAST_COUNT * shares.max())
-        self._regions = merged_by_first(Regions(shares, in_range), shape[0])
+        regions = Regions(shares, in_range).merged(by_first=True)
+        kept, shares = thinned(regions.shares, regions.in_range.counts + 1.0, _MOST_LISTED)
+        self._regions = Regions(shares, regions.in_range.take(kept))
+
+    def _lists_of(self, batch: Batch) -> InRange:
+        """With limits in data, and not in shares of the requested file."""
+        lists = batch.in_range._replace(rates=NO_AMOUNTS)
+        if not len(lists.limits) or not len(self._sizes):
+            return lists
+        sizes = np.repeat(self._sizes[batch.files], lists.counts)
+        return lists._replace(limits=(lists.limits * sizes).astype(np.float32).astype(float))
 
 
 def _local_popularity(by_station: sparse.csr_array, counts: Floats) -> tuple[Ints, Floats]:

@@ -1,12 +1,13 @@
 """The placement of least mean delay."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from geocache.policies.interface.caches import Batch, Deployment, Outcome
+from geocache.policies.interface.caches import ROUNDING, Batch, Deployment, Outcome
 from geocache.policies.interface.cell_theory import cell_groups, cells_prediction
 from geocache.policies.interface.policy import CellHits, Plan, Prediction
 from geocache.policies.interface.requirements import require_macro_rate
@@ -14,6 +15,7 @@ from geocache.policies.placement.base import Placement
 from geocache.policies.placement.fixed_caches import FixedCaches
 from geocache.policies.placement.inputs import Placed, PlanInputs
 from geocache.policies.registry import register_policy
+from geocache.reach.lists import NO_AMOUNTS
 from geocache.theory import min_delay, min_delay_sized
 from geocache.theory.queueing import Network
 from geocache.world import memory
@@ -57,7 +59,8 @@ class MinDelay(Placement):
     def _predict(self) -> Prediction:
         occupancy = self.mean_occupancy(self.first.shares.sign())
         cells = CellHits(self.first.rows, self.first.shares.toarray(), independent=True)
-        return cells_prediction(self.world, cells, "the plan's hit probabilities", True, occupancy)
+        found = cells_prediction(self.world, cells, "the plan's hit probabilities", True, occupancy)
+        return replace(found, relayed=0.0 if self.world.reach.relays else None)
 
     def _plan(self) -> Plan:
         """For a random layout, the plan of the first replication."""
@@ -73,9 +76,13 @@ class _NearestServes(FixedCaches):
 
     def serve(self, batch: Batch) -> Outcome:
         chances, covered = self.rng.random(len(batch.times)), np.diff(batch.offsets) > 0
-        fetched = (chances[covered] < super().serve(batch).fetched).astype(float)
+        held = super().serve(batch._replace(limits=NO_AMOUNTS)).fetched
+        fetched = (chances[covered] < held).astype(float)
+        if len(batch.limits):
+            fetched = np.minimum(fetched, batch.limits)
         missing = np.ones(len(chances))
         missing[covered] -= fetched
+        missing *= missing > ROUNDING
         return Outcome(fetched, missing)
 
     def contents(self, station: int) -> Mapping[int, float]:

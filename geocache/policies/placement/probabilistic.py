@@ -29,6 +29,7 @@ class Probabilistic(ByKind):
         tuned_for: Literal["auto", "poisson", "layout"] = "auto"
 
     supports = frozenset({"fractional capacity", "sizes"})
+    by_chance = True
 
     def __init__(self, world: World, options: Any) -> None:
         super().__init__(world, options)
@@ -63,6 +64,8 @@ class Probabilistic(ByKind):
             coverage = inputs.origins.coverage
             return np.array([probabilistic.optimum(*kind, coverage, sizes) for kind in kinds])
         mean = self.world.reach.poisson_mean
+        if self.world.tracks is not None:
+            mean = float(inputs.origins.coverage @ np.arange(len(inputs.origins.coverage)))
         return np.array([probabilistic.poisson_optimum(*kind, mean, sizes) for kind in kinds])
 
     def drawn(self, placed: Placed, rng: np.random.Generator, files: Ints | None) -> Placed:
@@ -81,7 +84,10 @@ class Probabilistic(ByKind):
         return {"probability": shares}
 
     def _least(self, metric: str) -> float:
-        """Over the plans in which all stations draw their files with the same probabilities."""
+        """Over the plans in which all stations draw their files with the same probabilities.
+
+        It leaves out limits, which can only add to the misses.
+        """
         if not self.stations_alike:
             return math.nan
         world, values = self.world, bounds.measured(self.world, metric)

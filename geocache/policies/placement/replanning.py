@@ -61,7 +61,9 @@ class ReplannedCaches(Caches):
         placed_requests = trace is not None and not (trace.users is None and trace.degrees is None)
         local = placed_requests or world.library.rows is not None
         most = max(_FEWEST_FILES_COUNTED, 4 * len(world.library), world.places.max() * 8)
-        self._history = RequestHistory(stations, half_life, local, int(most))
+        self._history = RequestHistory(
+            stations, half_life, local, int(most), world.library.uneven_sizes
+        )
         self._interval, self._due, self._news = interval, interval, False
         self._seed = int(self.rng.integers(2**63))
         nothing = sparse.csr_array((1, world.most_files))

@@ -1,11 +1,11 @@
 """The linear programme of coded placement, and from its dual a bound on every placement.
 
-Maximise the sum over regions r and files f of w_r p_f min(1, sum of x_sf over the stations of r).
-As min(1, y) <= 1 - v + v y for any v in [0, 1], every choice of v gives a bound, in which each
-station simply takes its best files. So the bound is proven however far the iteration has got.
+Maximise the sum over regions r and files f of w_r p_f min(1, sum over s in r of min(x_sf, l_rsf)),
+where l is the limit as a share of the file. The bound is proven however far the iteration has got.
 
 The iteration is Chambolle and Pock's. Files of nearly equal popularity share one x and v.
 Where popularity differs by place, p_f depends on the region, and each file has its own x and v.
+With few sites, each station is open to a degree y, which scales all that it holds.
 """
 
 from typing import NamedTuple
@@ -16,127 +16,196 @@ from scipy import sparse
 from geocache.arrays import Floats, Ints
 from geocache.compiling import kernel
 from geocache.theory import highs
-from geocache.theory.knapsack import SLACK
+from geocache.theory.regional.duality import Bands, bound_from, from_above, thickness
 from geocache.theory.regional.problem import Problem
-from geocache.theory.regional.uneven import candidates_of
+from geocache.theory.regional.sums import Sums, served_of, slopes_of, step_duals, sums_of
 
+MOST_EXACT_CHUNKS = 12
 _MOST_BANDS = 128
-_MOST_LOCAL_ENTRIES = 1e7
+_MOST_LOCAL_ENTRIES, _MOST_LAYERED_ENTRIES = 1e7, 1e7
+_LAYERS, _MOST_FINE_LAYERS = 8, 96
 _WORK = 1.5e11
 _MOST_ITERATIONS, _ITERATIONS_PER_CHECK = 4000, 50
+_ONE_LAYER = np.array([0, np.inf])
+_PRIMAL_STEP = 1.0
 
 
 class Relaxation(NamedTuple):
     edges: Ints
     """Band b is the files from `edges[b]` up to `edges[b + 1]`."""
 
-    shares: Floats
-    """By station and band."""
+    levels: Floats
+    """Layer k is a file's data between `levels[k]` and `levels[k + 1]`."""
+
+    fills: Floats
+    """By station, layer and band, the share that is held."""
 
     bound: float
     """No placement serves a larger share of the data from small stations."""
 
 
-def relax(problem: Problem, gap: float) -> Relaxation:
-    """Stops when the shares are within this relative `gap` of the bound, or at a limit on work."""
-    local, sizes = len(problem.tilts) > 0, problem.file_sizes
-    edges = _own_bands(problem) if local else _bands(problem)
-    counts, masses = (
-        np.add.reduceat(v[: edges[-1]], edges[:-1]) for v in (sizes, problem.popularity)
-    )
-    tilts = (
-        np.ascontiguousarray(problem.tilts[:, : edges[-1]]) if local else np.ones((1, len(counts)))
-    )
-    cover = problem.cover
-    shape = len(problem.capacities), len(counts)
-    reach = np.maximum(problem.weights @ cover, 1e-300)
-    steps = reach / np.maximum((problem.weights * np.diff(problem.starts)) @ cover, reach)
-    dual_steps = 1 / np.maximum(cover @ steps, 1e-9)
-    liking, beyond, everything = np.ones(shape), np.zeros(shape[0]), np.ones(1)
-    if local:
-        for station, gains in enumerate(problem.gains_alone()):
-            liking[station] = np.maximum(gains[: shape[1]] / masses / reach[station], 1e-6)
-            beyond[station] = (gains / sizes)[shape[1] :].max(initial=0)
-        everything = (problem.tilts @ problem.popularity)[problem.firsts]
-    steps, rents = (steps / reach)[:, None] / liking, counts / masses / liking
-    shares, ahead = np.zeros((2, *shape), np.float32)
-    duals, prices = np.ones((len(problem.weights), shape[1]), np.float32), np.zeros(shape[0])
-    covered = np.diff(problem.starts) > 0
-    best, served, bound = shares.copy(), 0.0, float(problem.weights @ (covered * everything))
+def relax(problem: Problem, gap: float, chunks: int | None = None) -> Relaxation:
+    """Stops when the fills are within this relative `gap` of the bound, or at a limit on work.
 
-    single_tilts = tilts.astype(np.float32)
-    work = (len(problem.stations) + 4 * len(problem.weights) + 20 * shape[0]) * shape[1] + 1
+    Under limits, the bound may hold only for placements in this many `chunks`.
+    """
+    bands = _bands_of(problem)
+    levels, fine = _levels(problem, chunks, len(bands.masses))
+    sums = sums_of(problem, levels)
+    solver = _Solver(problem, bands, sums, levels)
+    asked = (problem.tilts @ problem.popularity)[sums.tastes] if len(problem.tilts) else 1.0
+    most = float((sums.weights * asked).sum())
+    best, served, bound = solver.fills(), 0.0, most
+    work = (len(sums.rows) + 4 * len(sums.weights)) * len(bands.masses) + 20 * best.size + 1
     for _ in range(max(2, int(min(_MOST_ITERATIONS, _WORK / work)) // _ITERATIONS_PER_CHECK)):
+        if not most:
+            break
         for _ in range(_ITERATIONS_PER_CHECK):
-            slopes = _dual_step(problem, ahead, duals, dual_steps, single_tilts)
-            _primal_step(problem, shares, ahead, slopes, steps, counts, rents, prices)
-        now, unserved, slopes = _weigh(problem, shares, duals, masses, tilts)
-        bound = min(bound, unserved + _best_files(problem, slopes, edges, sizes, beyond))
+            solver.step()
+        now = served_of(sums, solver.table, bands.tilts) @ bands.masses
+        bound = min(bound, bound_from(problem, bands, sums, levels, solver.duals))
         if now > served:
-            best, served = shares.copy(), now
+            best, served = solver.fills(), now
         if bound - served <= gap * bound:
             break
-    return Relaxation(edges, best.astype(float), bound)
+    if fine is not None:
+        sums = sums_of(problem, fine, upwards=True)
+        bound = min(most, bound_from(problem, bands, sums, fine, solver.duals))
+    return Relaxation(bands.edges, levels, best, bound)
 
 
 def on_highs(problem: Problem) -> Relaxation:
-    """The whole programme, with variables for every station and file, and every region and file."""
-    files, stations, regions = (
-        len(problem.popularity),
-        len(problem.capacities),
-        len(problem.weights),
-    )
-    cover, tilts = problem.cover, problem.tilts[problem.firsts] if len(problem.tilts) else 1.0
-    served = sparse.hstack(
-        [-sparse.kron(cover, sparse.eye_array(files)), sparse.eye_array(regions * files)]
-    )
-    room = sparse.kron(sparse.eye_array(stations, stations + regions), problem.file_sizes[None])
-    costs = np.r_[
-        np.zeros(stations * files), -(np.outer(problem.weights, problem.popularity) * tilts).ravel()
-    ]
-    values, bound = highs.minimise(
-        costs, [(served, -np.inf, 0), (room, -np.inf, problem.capacities)]
-    )
+    """The whole programme, but for `sites`. For each file it has a variable for what each station
+    holds, what each region gets and, under limits, the part of each limit that is used."""
+    files, stations, regions = map(len, (problem.popularity, problem.capacities, problem.weights))
+    entries, each_file = len(problem.limits), sparse.eye_array(files)
+    width = stations + regions + entries
+
+    def picked(rows: sparse.sparray, after: int) -> sparse.sparray:
+        return sparse.kron(rows @ sparse.eye_array(rows.shape[1], width, k=after), each_file)
+
+    room = sparse.kron(sparse.eye_array(stations, width), problem.file_sizes[None])
+    rules = [(room, -np.inf, problem.capacities)]
+    if problem.budget < np.inf:
+        rules.append((room.sum(axis=0)[None], -np.inf, problem.budget))
+    offered = picked(problem.cover, 0)
+    if entries:
+        limits = np.minimum(problem.limits[:, None] / problem.file_sizes, 1).ravel()
+        sent = sparse.diags_array(limits) @ picked(sparse.eye_array(entries), stations + regions)
+        rules.append(
+            (sent - picked(sparse.eye_array(stations).tocsr()[problem.stations], 0), -np.inf, 0)
+        )
+        lists = sparse.csr_array((np.ones(entries), np.arange(entries), problem.starts))
+        offered = sparse.kron(lists, each_file) @ sent
+    tilts = problem.tilts[problem.firsts] if len(problem.tilts) else 1.0
+    costs = np.zeros((width, files))
+    costs[stations : stations + regions] = -np.outer(problem.weights, problem.popularity) * tilts
+    got = picked(sparse.eye_array(regions), stations) - offered
+    values, bound = highs.minimise(costs.ravel(), [(got, -np.inf, 0), *rules])
     assert values is not None
-    return Relaxation(
-        np.arange(files + 1), values[: stations * files].reshape(stations, files), -bound
-    )
+    fills = values[: stations * files].reshape(stations, 1, files)
+    return Relaxation(np.arange(files + 1), _ONE_LAYER, fills, -bound)
 
 
-def in_chunks(problem: Problem, relaxation: Relaxation, chunks: int) -> sparse.csr_array:
-    """The shares in whole chunks, rounded so as to fill each cache and no more."""
-    counts, sizes, rows = np.diff(relaxation.edges), problem.file_sizes, []
-    spare = 0.0 if len(problem.sizes) else 1e-6  # a capacity of 0.3333333 holds one of 3 chunks
-    for shares, capacity in zip(relaxation.shares, problem.capacities, strict=True):
-        bands = np.flatnonzero(shares > 1e-7)
-        files = np.concatenate([np.arange(*relaxation.edges[b : b + 2]) for b in bands] or [bands])
-        wanted = np.repeat(shares[bands], counts[bands]) * chunks
-        stored = np.floor(wanted)
-        order = np.argsort(stored - wanted, kind="stable")
-        _round_to_fit(stored, order, sizes[files], capacity * chunks * SLACK + spare, chunks)
-        kept = stored > 0
-        row = (stored[kept] / chunks, files[kept], [0, kept.sum()])
-        rows.append(sparse.csr_array(row, (1, len(problem.popularity))))
-    return sparse.vstack(rows, "csr") if rows else sparse.csr_array((0, len(problem.popularity)))
+class _Solver:
+    """Its arrays have a row for each station, and a column for each layer of each band."""
+
+    def __init__(self, problem: Problem, bands: Bands, sums: Sums, levels: Floats) -> None:
+        self.problem, self.sums, self.tilts = problem, sums, bands.tilts.astype(np.float32)
+        self.shape = len(problem.capacities), len(levels) - 1, len(bands.masses)
+        stations, layers, _ = self.shape
+        data = thickness(levels, problem.file_sizes[: bands.edges[-1]])
+        data = np.add.reduceat(data, bands.edges[:-1], axis=1)
+        self.parts = (data / data.sum(axis=0)).astype(np.float32)
+        self.data, self.worth = data.ravel(), (self.parts * bands.masses).ravel()
+
+        cover = problem.cover
+        if len(problem.limits):
+            cover.data = np.minimum(problem.limits / problem.file_sizes.min(), 1)
+        reach = np.maximum(problem.weights @ cover, 1e-300)
+        steps = (
+            _PRIMAL_STEP * reach / np.maximum((problem.weights * cover.sum(axis=1)) @ cover, reach)
+        )
+        self.dual_steps = 1 / np.maximum(cover @ steps, 1e-9)[sums.regions]
+        self.duals = np.ones((len(sums.weights), len(bands.masses)), np.float32)
+        alone = from_above(slopes_of(sums, self.duals, bands.tilts, stations * layers)[0], layers)
+        alone = np.maximum(alone, 1e-6 * problem.reach[:, None, None] + 1e-15)
+        self.steps = (steps[:, None, None] / alone).reshape(stations, len(self.data))
+        self.rents = self.steps * np.tile(data.sum(axis=0) / bands.masses, layers)
+
+        self.held, self.open = np.zeros_like(self.steps), np.ones(stations)
+        self.prices, self.room_price, self.site_price = np.zeros(stations), np.zeros(1), np.zeros(1)
+        if problem.few_sites:
+            self.open *= problem.sites / stations
+        self.table = self.ahead = np.zeros((stations * layers, len(bands.masses)), np.float32)
+
+    def fills(self) -> Floats:
+        return (self.held * self.open[:, None]).reshape(self.shape)
+
+    def step(self) -> None:
+        """Move v; then move x uphill, and back within the capacities by prices for room."""
+        problem, held = self.problem, self.held
+        slopes = step_duals(self.sums, self.ahead, self.duals, self.dual_steps, self.tilts)
+        slopes = from_above(slopes, self.shape[1]).reshape(held.shape)
+        if problem.few_sites:
+            self._move_sites(slopes)
+        wanted = held + self.steps * slopes
+        held.fill(1)
+        _fit(held, wanted, self.rents, self.data, problem.capacities, self.prices)
+        if problem.budget < problem.capacities.sum():
+            flat = (each.reshape(1, -1) for each in (held, wanted, self.rents))
+            data = np.outer(self.open, self.data).ravel()
+            _fit(*flat, data, np.array([problem.budget]), self.room_price)
+        before, self.table = self.table, _table(held, self.open, self.parts)
+        self.ahead = 2 * self.table - before
+
+    def _move_sites(self, slopes: Floats) -> None:
+        held = self.held
+        profits = (held * slopes) @ self.worth - self.room_price * (held @ self.data)
+        stiffness = (held**2 / self.steps) @ self.worth
+        steps = 0.5 / np.maximum(stiffness, 1e-9 * stiffness.max() + 1e-300)
+        wanted, ones = self.open + steps * profits, np.ones(len(steps))
+        self.open, most = ones.copy(), np.array([float(self.problem.sites)])
+        _fit(self.open[None], wanted[None], steps[None], ones, most, self.site_price)
 
 
-@kernel
-def _round_to_fit(stored: Floats, order: Ints, sizes: Floats, room: float, chunks: int) -> None:
-    """Take chunks from the last files of `order` until all fit, or add one to each of the first."""
-    room -= (stored * sizes).sum()
-    while room < 0 and stored.any():
-        for file in order[::-1]:
-            if room < 0 and stored[file] > 0:
-                stored[file], room = stored[file] - 1, room + sizes[file]
-    for file in order:
-        if stored[file] < chunks and sizes[file] <= room:
-            stored[file], room = stored[file] + 1, room - sizes[file]
+def _levels(problem: Problem, chunks: int | None, bands: int) -> tuple[Floats, Floats | None]:
+    """Those for the iteration, and finer ones if those give no bound."""
+    if not len(problem.limits):
+        return _ONE_LAYER, None
+    if chunks is not None and chunks <= MOST_EXACT_CHUNKS and not len(problem.sizes):
+        return np.arange(chunks + 1) / chunks, None
+    sizes, some = problem.file_sizes, problem.limits[:: len(problem.limits) // 50_000 + 1]
+    some = np.append(some[some < sizes.max()], sizes.max())
+    most = _MOST_LAYERED_ENTRIES // max(len(problem.capacities) * bands, len(sizes))
+
+    def cut(layers: float) -> Floats:
+        places = np.linspace(0, 1, int(layers) + 1)[1:]
+        return np.unique(np.r_[0, np.quantile(some, places, method="lower")])
+
+    return cut(_LAYERS), cut(np.clip(most, _LAYERS, _MOST_FINE_LAYERS))
+
+
+def _bands_of(problem: Problem) -> Bands:
+    local, beyond = len(problem.tilts) > 0, np.zeros(len(problem.capacities))
+    edges = _own_bands(problem) if local else _bands(problem)
+    masses = np.add.reduceat(problem.popularity[: edges[-1]], edges[:-1])
+    if not local:
+        return Bands(edges, masses, np.ones((1, len(masses))), beyond)
+    for station, gains in enumerate(problem.gains_alone()):
+        beyond[station] = (gains / problem.file_sizes)[edges[-1] :].max(initial=0)
+    return Bands(edges, masses, np.ascontiguousarray(problem.tilts[:, : edges[-1]]), beyond)
 
 
 def _own_bands(problem: Problem) -> Ints:
     """A band for each file up to the last that a station might hold, within a limit on memory."""
     most = max(_MOST_BANDS, int(_MOST_LOCAL_ENTRIES / (len(problem.weights) + len(problem.tilts))))
-    wanted = max(candidates_of(problem).files.max(initial=0) + 1, _MOST_BANDS)
+    sizes, cover, wanted = problem.file_sizes, problem.cover, _MOST_BANDS
+    nearby = (cover.T @ cover).sign() @ problem.capacities + problem.capacities
+    for room, gains in zip(np.minimum(nearby, problem.budget), problem.gains_alone(), strict=True):
+        best = np.argsort(-gains / sizes, kind="stable")[: np.count_nonzero(gains)]
+        best = best[: sizes[best].cumsum().searchsorted(room) + 32]
+        wanted = max(wanted, best.max(initial=0) + 1)
     return np.arange(min(wanted, most, np.count_nonzero(problem.popularity)) + 1)
 
 
@@ -149,8 +218,8 @@ def _bands(problem: Problem) -> Ints:
     sizes = problem.file_sizes[:files]
     rates, filled = problem.popularity[:files] / sizes, sizes.cumsum()
     depth = np.log(rates[0] / rates) + np.log(filled / filled[0]) / 4
-    rooms = np.diff(np.append(0, problem.capacities[problem.stations].cumsum())[problem.starts])
-    reachable = depth[min(filled.searchsorted(rooms.max(initial=0), "right"), files - 1)]
+    room = min((problem.cover @ problem.capacities).max(initial=0), problem.budget)
+    reachable = depth[min(filled.searchsorted(room, "right"), files - 1)]
     depth = np.minimum(depth, reachable + np.log1p(np.maximum(depth - reachable, 0)) / 4)
     width = 1e-4
     while len(starts := np.flatnonzero(np.diff(depth // width, prepend=-1))) > _MOST_BANDS:
@@ -159,110 +228,48 @@ def _bands(problem: Problem) -> Ints:
 
 
 @kernel
-def _dual_step(
-    problem: Problem, shares: Floats, duals: Floats, steps: Floats, tilts: Floats
-) -> Floats:
-    """Move v, and return the sum of w_r v over each station's regions."""
-    slopes, excess = np.zeros_like(shares), np.empty(shares.shape[1], np.float32)
-    for region, dual in enumerate(duals):
-        stations = problem.stations[problem.starts[region] : problem.starts[region + 1]]
-        step, weight = np.float32(steps[region]), np.float32(problem.weights[region])
-        tilt = tilts[min(stations[0], len(tilts) - 1) if len(stations) else 0]
-        excess[:] = -1
-        for station in stations:
-            for band in range(len(excess)):
-                excess[band] += shares[station, band]
-        for band in range(len(excess)):
-            dual[band] = min(max(dual[band] - step * excess[band], np.float32(0)), np.float32(1))
-            excess[band] = weight * dual[band] * tilt[band]
-        for station in stations:
-            for band in range(len(excess)):
-                slopes[station, band] += excess[band]
-    return slopes
+def _table(held: Floats, opened: Floats, parts: Floats) -> Floats:
+    """The share of a file in each layer of each station and those below it."""
+    layers, bands = parts.shape
+    table = np.empty((len(held) * layers, bands), np.float32)
+    for station in range(len(held)):
+        for layer in range(layers):
+            row, fills = station * layers + layer, held[station, layer * bands :]
+            for band in range(bands):
+                table[row, band] = opened[station] * parts[layer, band] * fills[band]
+            for band in range(bands if layer else 0):
+                table[row, band] += table[row - 1, band]
+    return table
 
 
 @kernel
-def _primal_step(
-    problem: Problem,
-    shares: Floats,
-    ahead: Floats,
-    slopes: Floats,
-    steps: Floats,
-    counts: Floats,
-    all_rents: Floats,
-    prices: Floats,
+def _fit(
+    held: Floats, wanted: Floats, rents: Floats, data: Floats, capacities: Floats, prices: Floats
 ) -> None:
-    """Move x uphill, then back within each capacity by a price on room."""
-    wanted = np.empty(len(counts))
-    for station, capacity in enumerate(problem.capacities):
-        rents = all_rents[station]
-        for band in range(len(counts)):
-            wanted[band] = shares[station, band] + steps[station, band] * slopes[station, band]
-        prices[station] = _price(wanted, rents, counts, capacity, prices[station])
-        for band in range(len(counts)):
-            share = min(max(wanted[band] - prices[station] * rents[band], 0.0), 1.0)
-            ahead[station, band], shares[station, band] = 2 * share - shares[station, band], share
+    """Lower each row of `held` to `wanted` less a price times `rents`, so that it just fits.
 
-
-@kernel
-def _price(wanted: Floats, rents: Floats, counts: Floats, capacity: float, guess: float) -> float:
-    """By Newton's method from the last price, kept within a bracket."""
-    low, high, price = 0.0, 2.0 / rents.min(), guess
-    for _ in range(100):
-        excess, slope = -capacity, 0.0
-        for band in range(len(counts)):
-            share = wanted[band] - price * rents[band]
-            excess += counts[band] * min(max(share, 0.0), 1.0)
-            slope += counts[band] * rents[band] * ((share > 0) & (share < 1))
-        if abs(excess) < 1e-9 or (excess < 0 and price == 0):
-            return price
-        low, high = (price, high) if excess > 0 else (low, price)
-        newton = price + excess / slope if slope else -1.0
-        price = newton if low < newton < high else (low + high) / 2
-    return high
-
-
-@kernel
-def _weigh(
-    problem: Problem, shares: Floats, duals: Floats, masses: Floats, tilts: Floats
-) -> tuple[float, float, Floats]:
-    """What x serves; the bound's term in 1 - v; and the slopes of v, in double precision."""
-    served = unserved = 0.0
-    slopes, found = np.zeros(shares.shape), np.empty(len(masses))
-    for region, weight in enumerate(problem.weights):
-        found[:] = 0
-        stations = problem.stations[problem.starts[region] : problem.starts[region + 1]]
-        tilt = tilts[min(stations[0], len(tilts) - 1) if len(stations) else 0]
-        for station in stations:
-            for band in range(len(masses)):
-                found[band] += shares[station, band]
-                slopes[station, band] += weight * duals[region, band] * tilt[band]
-        for band, mass in enumerate(masses):
-            served += weight * mass * tilt[band] * min(found[band], 1.0)
-            unserved += weight * mass * tilt[band] * (1.0 - np.float64(duals[region, band]))
-    return served, unserved, slopes
-
-
-@kernel
-def _best_files(
-    problem: Problem, slopes: Floats, edges: Ints, sizes: Floats, beyond: Floats
-) -> float:
-    """The sum over stations of the largest p_f times slope that fit: a merge of sorted bands.
-
-    No file outside the bands gains a station more for its size than `beyond`.
+    The price is found by Newton's method from the last one, kept within a bracket.
     """
-    total, rates = 0.0, problem.popularity / sizes
-    for station, room in enumerate(problem.capacities):
-        nexts = edges[:-1].copy()
-        gains = slopes[station] * rates[nexts]
-        while room > 0:
-            band = gains.argmax()
-            if gains[band] <= beyond[station]:
-                total += beyond[station] * room
+    for row, capacity in enumerate(capacities):
+        low, high, price = 0.0, np.inf, prices[row]
+        for attempt in range(100):
+            excess, slope = -capacity, 0.0
+            for column in range(len(data)):
+                share, most = wanted[row, column] - price * rents[row, column], held[row, column]
+                excess += data[column] * min(max(share, 0.0), most)
+                slope += data[column] * rents[row, column] * ((share > 0) & (share < most))
+            if abs(excess) < 1e-9 * max(capacity, 1) or (excess < 0 and price == 0):
+                high = price
                 break
-            total += gains[band] * min(room, sizes[nexts[band]])
-            room -= sizes[nexts[band]]
-            nexts[band] += 1
-            ended = nexts[band] >= edges[band + 1]
-            gains[band] = 0.0 if ended else slopes[station, band] * rates[nexts[band]]
-    return total
+            low, high = (price, high) if excess > 0 else (low, price)
+            price = price + excess / slope if slope else -1.0
+            if attempt == 5 and low == 0 and excess < 0:
+                price = 0.0  # there may be room for all
+            elif not low < price < high:
+                if high == np.inf:
+                    high = (wanted[row] / rents[row]).max()
+                price = (low + high) / 2
+        prices[row] = high if high < np.inf else price
+        for column in range(len(data)):
+            share = wanted[row, column] - prices[row] * rents[row, column]
+            held[row, column] = min(max(share, 0.0), held[row, column])

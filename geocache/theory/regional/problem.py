@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geocache.arrays import Floats, Ints, offsets_of
+from geocache.arrays import Bools, Floats, Ints
 from geocache.compiling import kernel
-from geocache.reach.lists import InRange, Regions
+from geocache.reach.lists import NO_AMOUNTS, NO_FLAGS, InRange, Regions
 
 
 class Problem(NamedTuple):
@@ -41,6 +41,35 @@ class Problem(NamedTuple):
     """By station, the factor on each file's value in the regions whose first station it is.
     Without rows if popularity is the same everywhere."""
 
+    limits: Floats
+    """For each entry of `stations`, the most data that it can send. Empty if none has a limit."""
+
+    pooled: Bools
+    """Which entries share the limit of their region's first. Empty if none does."""
+
+    entries: Ints
+    """Under limits, the place in `stations` of each entry of `regions`."""
+
+    budget: float
+    """The most that all stations together may hold."""
+
+    sites: int
+    """The most stations that may hold anything."""
+
+    @property
+    def few_sites(self) -> bool:
+        return self.sites < np.count_nonzero(self.capacities)
+
+    @property
+    def rationed(self) -> bool:
+        """Whether the stations cannot all be filled."""
+        return self.few_sites or self.budget < self.capacities.sum()
+
+    @property
+    def reach(self) -> Floats:
+        """The weight of each station's regions."""
+        return self.weights @ self.cover
+
     @property
     def file_sizes(self) -> Floats:
         return self.sizes if len(self.sizes) else np.ones(len(self.popularity))
@@ -64,7 +93,7 @@ class Problem(NamedTuple):
         return weights[0] + weights[1:] @ self.tilts
 
     def gains_alone(self) -> Iterator[Floats]:
-        """For each station, what it would serve of each file if no other held it."""
+        """For each station, what it would serve of each file alone and without limits."""
         firsts = self.firsts
         for start, end in zip(self.region_starts, self.region_starts[1:], strict=False):
             own = self.regions[start:end]
@@ -97,6 +126,8 @@ def pose(
     regions: Regions,
     sizes: Floats | None = None,
     tilts: Floats | None = None,
+    budget: float | None = None,
+    sites: int | None = None,
 ) -> Problem:
     """`values`, `sizes` and `tilts` are by file, in any order."""
     rates = values if sizes is None else values / sizes
@@ -104,20 +135,39 @@ def pose(
     # A power of two keeps sums of sizes exact.
     unit = 1.0 if sizes is None else 2.0 ** np.round(np.log2(values.sum() / rates.sum()))
     everything = np.count_nonzero(values) if sizes is None else sizes[values > 0].sum()
-    starts, stations, *_ = regions.in_range
-    owners = np.repeat(np.arange(len(regions.shares), dtype=np.int32), np.diff(starts))
+    budget, largest = np.inf if budget is None else budget, 1.0 if sizes is None else sizes.max()
+    starts, stations, limits, *_ = regions.in_range
+    pooled = pooled_entries(regions.in_range)
+    if not len(pooled) and (limits >= largest).all():
+        limits = NO_AMOUNTS
+    shape = len(regions.shares), len(capacities)
+    by_station = sparse.csr_array((np.arange(len(stations)), stations, starts), shape).tocsc()
     return Problem(
         values[files],
-        np.minimum(capacities, everything).astype(float) / unit,
+        np.minimum(capacities, min(everything, budget)).astype(float) / unit,
         regions.shares.astype(float),
         starts.astype(np.int64),
         stations.astype(np.int32),
-        offsets_of(np.bincount(stations, minlength=len(capacities))),
-        owners[np.argsort(stations, kind="stable")],
+        by_station.indptr.astype(np.int64),
+        by_station.indices.astype(np.int32),
         files,
         np.empty(0) if sizes is None else sizes[files] / unit,
         np.empty((0, 0)) if tilts is None else np.ascontiguousarray(tilts[:, files]),
+        np.minimum(limits, largest).astype(float) / unit,
+        pooled,
+        by_station.data if len(limits) else np.empty(0, np.int64),
+        float(budget / unit),
+        len(capacities) if sites is None else int(sites),
     )
+
+
+def pooled_entries(lists: InRange) -> Bools:
+    """Under limits, each list's first entry and those that are relayed through it."""
+    if not len(lists.limits) or not lists.relayed.any():
+        return NO_FLAGS
+    pooled = lists.relayed.copy()
+    pooled[lists.offsets[:-1][lists.counts > 0]] = True
+    return pooled
 
 
 def service(problem: Problem, placement: sparse.csr_array) -> Service:
@@ -126,26 +176,42 @@ def service(problem: Problem, placement: sparse.csr_array) -> Service:
     return Service(*_service(problem, *holders))
 
 
+def served(problem: Problem, placement: sparse.csr_array) -> float:
+    """What the planners maximise."""
+    return float(problem.popularity @ service(problem, placement).shares)
+
+
 @kernel
 def _service(
     problem: Problem, starts: Ints, holders: Ints, held: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    hits, shares = np.zeros(len(problem.popularity)), np.zeros(len(problem.popularity))
-    region_hits, region_shares = np.zeros(len(problem.weights)), np.zeros(len(problem.weights))
-    found, touched = np.zeros(len(problem.weights)), np.empty(len(problem.weights) + 1, np.int32)
+    count, files = len(problem.weights), len(problem.popularity)
+    hits, shares = np.zeros(files), np.zeros(files)
+    region_hits, region_shares = np.zeros(count), np.zeros(count)
+    found, pool, touched = np.zeros(count), np.zeros(count), np.empty(count + 1, np.int32)
     for file, popularity in enumerate(problem.popularity):
-        count = 0
-        for entry in range(starts[file], starts[file + 1]):
-            first, end = problem.region_starts[holders[entry] : holders[entry] + 2]
-            for region in problem.regions[first:end]:
+        count, size = 0, problem.sizes[file] if len(problem.sizes) else 1.0
+        for holder in range(starts[file], starts[file + 1]):
+            station = holders[holder]
+            for place in range(problem.region_starts[station], problem.region_starts[station + 1]):
+                region, share = problem.regions[place], held[holder]
+                if len(problem.limits):
+                    share = min(share, problem.limits[problem.entries[place]] / size)
+                    if len(problem.pooled) and problem.pooled[problem.entries[place]]:
+                        left = problem.limits[problem.starts[region]] / size - pool[region]
+                        share = max(min(share, left), 0.0)
+                        pool[region] += share
                 touched[count] = region
-                count += found[region] == 0
-                found[region] += held[entry]
+                count += (found[region] == 0) & (share > 0)
+                found[region] += share
         for region in touched[:count]:
             whole = found[region] > 1 - 1e-9
             share, found[region] = 1.0 if whole else found[region], 0.0
-            first = problem.stations[problem.starts[region]]
-            tilt = problem.tilts[first, file] if len(problem.tilts) else 1.0
+            tilt = 1.0
+            if len(problem.tilts):
+                tilt = problem.tilts[problem.stations[problem.starts[region]], file]
+            if len(problem.pooled):
+                pool[region] = 0.0
             hits[file] += whole * problem.weights[region] * tilt
             shares[file] += share * problem.weights[region] * tilt
             region_hits[region] += whole * popularity * tilt

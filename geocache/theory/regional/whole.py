@@ -12,7 +12,7 @@ from scipy import sparse
 
 from geocache.arrays import Floats, Ints, offsets_of
 from geocache.compiling import inline, kernel
-from geocache.theory.regional import uneven
+from geocache.theory.regional import search
 from geocache.theory.regional.problem import Problem, service
 
 _WORK = 4e8
@@ -32,8 +32,8 @@ class _Neighbourhoods(NamedTuple):
 
 def place(problem: Problem, start: sparse.csr_array | None = None) -> sparse.csr_array:
     """From a `start`, stations change their files only where that gains."""
-    if len(problem.sizes) or len(problem.tilts):
-        return uneven.place(problem, start)
+    if len(problem.sizes) or len(problem.tilts) or len(problem.limits) or problem.rationed:
+        return search.place(problem, 1, start)
     rooms = problem.capacities.astype(np.int64)
     starts, near = offsets_of(rooms), _Neighbourhoods(*_neighbourhoods(problem))
     shape, rng = (len(rooms), len(problem.popularity)), np.random.default_rng(0)

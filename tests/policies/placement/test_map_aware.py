@@ -15,7 +15,7 @@ from support import ROOT, TOWN, assert_agrees, scenario
 import geocache
 from geocache import GeocacheWarning
 from geocache.reach.lists import InRange, Regions
-from geocache.theory.regional import fractional, whole
+from geocache.theory.regional import fractional, rounding, whole
 from geocache.theory.regional.problem import pose, service
 
 pytestmark = pytest.mark.xdist_group("regional")  # so that its kernels are compiled once
@@ -69,7 +69,7 @@ def test_no_station_can_do_better_alone(seed):
 def test_the_relaxation_meets_highs_from_both_sides(seed, files):
     _, problem = random_problem(seed, 8, files, max(2, files // 20))
     exact, fast = fractional.on_highs(problem), fractional.relax(problem, 1e-4)
-    placement = fractional.in_chunks(problem, fast, 120)
+    placement = rounding.in_chunks(problem, fast, 120)
     assert (placement.sum(axis=1) <= problem.capacities + 1e-9).all()
     served = problem.popularity @ service(problem, placement).shares
     assert exact.bound * 0.996 <= served <= exact.bound + 1e-9
