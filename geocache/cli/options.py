@@ -27,7 +27,7 @@ Crs = Annotated[
 Seed = Annotated[int | None, typer.Option("--seed", help="Replace the scenario's seed.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="Write tables and pictures here.")
+    Path | None, typer.Option("--out", metavar="DIR", help="Write a page and its tables here.")
 ]
 
 

@@ -11,6 +11,7 @@ from geocache.arrays import Floats
 from geocache.errors import InputError, suggest
 from geocache.experiments.estimates import Estimate
 from geocache.experiments.gis_tables import region_table
+from geocache.experiments.sightings import Sightings
 from geocache.network.metrics import QUEUEING, Totals
 from geocache.outputs.strict_json import FORMAT, strict
 from geocache.reach.lists import Regions
@@ -120,6 +121,8 @@ class Result(Analysis):
 
     coding: dict[str, float] | None = None
     """The counts from `verify_coding`. `failed` must be 0."""
+
+    _sightings: Sightings = field(default_factory=Sightings, kw_only=True)
 
     def __post_init__(self) -> None:
         if self._station_delays is not None and "delay" in self.theory:

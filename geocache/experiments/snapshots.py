@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geocache.arrays import Floats
+from geocache.experiments.sightings import Sightings
 
 if TYPE_CHECKING:
     from geocache.network.model import CachingModel
@@ -18,7 +19,13 @@ class Snapshots:
     def __init__(self) -> None:
         self.steps: list[pd.DataFrame] = []
         self.stations = self.users = pd.DataFrame()
+        self.sightings = Sightings()
         self._delays = np.zeros((1, 2))
+
+    def watch(self, model: "CachingModel") -> None:
+        """Call with each model before it runs."""
+        if model.world.fixed or not self.steps:
+            self.sightings.watch(model)
 
     def take(self, model: "CachingModel") -> None:
         """Call with each finished model in turn."""
@@ -29,6 +36,9 @@ class Snapshots:
             self.users = _positions(model, "user", model.user_positions.copy())
             lasts = (user.last_request for user in model.users)
             self.users["last_outcome"] = [last and last.outcome for last in lasts]
+            self.sightings.read_caches(model)
+        if model.world.fixed or not self.steps:
+            self.sightings.read_traffic(model)
         if model.links is not None and (model.world.fixed or not self.steps):
             self._delays = self._delays + _delay_sums(model)
             requests, seconds = self._delays.T

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import EllipseCollection, LineCollection, PathCollection, PolyCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -25,16 +27,14 @@ _MOST_USERS = 2000
 _MOST_DISCS = 50_000
 
 
-def draw_regions(axes: Axes, shapes: np.ndarray, values: Floats, label: str) -> None:
+def draw_regions(axes: Axes, shapes: np.ndarray, values: Floats) -> PolyCollection:
     """Colour each region by its value. Small ones go last, so that they show in holes."""
     parts, owners = shapely.get_parts(shapes, return_index=True)
     order = np.argsort(-shapely.area(shapely.envelope(parts)))
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_exterior_ring(parts[order])]
-    patches = PolyCollection(
-        rings, array=values[owners[order]], cmap="cividis", antialiased=False, lw=0
-    )
+    patches = PolyCollection(rings, array=values[owners[order]], antialiased=False, lw=0)
     axes.add_collection(patches, autolim=False)
-    axes.figure.colorbar(patches, ax=axes, label=label, shrink=0.6)
+    return patches
 
 
 def draw_map(
@@ -101,7 +101,8 @@ def draw_stations(
     ):
         if len(points := sites.positions[sites.guard == guard]):
             size = marker_size(len(sites))
-            axes.scatter(*points.T, size, colour, marker="^", lw=0, label=label, zorder=2)
+            x, y = points.T
+            axes.scatter(x, y, size, colour, marker="^", lw=0, label=label, zorder=2)
 
 
 def has_discs(reach: Reach) -> bool:
@@ -136,22 +137,34 @@ def _draw_backdrop(axes: Axes, backdrop: Backdrop) -> None:
     streets = LineCollection(lines, colors="#555555", lw=width, alpha=0.55, zorder=1.5)
     axes.add_collection(streets, autolim=False)
     if len(backdrop.points):
-        axes.scatter(*backdrop.points.T, 3, "#555555", lw=0, alpha=0.55, zorder=1.5)
+        x, y = backdrop.points.T
+        axes.scatter(x, y, 3, "#555555", lw=0, alpha=0.55, zorder=1.5)
 
 
 def marker_size(stations: int) -> float:
     return float(np.clip(4000 / max(stations, 1), 1.5, 30))
 
 
+def add_colour_bar(axes: Axes, layer: ScalarMappable, label: str) -> Colorbar:
+    return axes.figure.colorbar(
+        layer, ax=axes, label=label, location="bottom", shrink=0.7, aspect=30, pad=0.02
+    )
+
+
 def add_legend(axes: Axes) -> None:
+    if not axes.get_legend_handles_labels()[0]:
+        return
     legend = axes.legend(
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=6,
         frameon=False,
         columnspacing=0.8,
-        handletextpad=0.1,
+        handlelength=1.4,
+        handletextpad=0.3,
         fontsize="small",
     )
     for handle in legend.legend_handles:
-        handle.set_sizes([50])  # type: ignore[union-attr]
+        if isinstance(handle, PathCollection):
+            handle.set_sizes([40])
+            handle.set_linewidth(np.where(np.array(handle.get_linewidth()) > 0, 0.9, 0).tolist())

@@ -77,9 +77,9 @@ def to_geojson(table: "geopandas.GeoDataFrame") -> str:
     return json.dumps({"type": "FeatureCollection", "crs": crs} | table.to_geo_dict())
 
 
-def to_image(figure: "Figure", kind: str = "png") -> bytes:
+def to_image(figure: "Figure", kind: str = "png", dpi: int = 120) -> bytes:
     stream = io.BytesIO()
-    figure.savefig(stream, format=kind, dpi=120)
+    figure.savefig(stream, format=kind, dpi=dpi)
     return stream.getvalue()
 
 

@@ -1,7 +1,9 @@
 """The colours and finish that all pictures share."""
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, SKY, GREEN, ORANGE, RED, PINK = (
@@ -21,6 +23,9 @@ OUTCOMES = {"hit": (GREEN, "o"), "partial": (ORANGE, "s"), "miss": (RED, "X")}
 LABELS = {
     "miss_probability": "Miss probability",
     "macro_fraction": "Share from the macro station",
+    "neighbour_fraction": "Share from neighbours",
+    "stations_met": "Stations met",
+    "stations_used": "Stations used",
     "network_load": "Network load",
     "occupancy": "Files per cache",
     "load_per_round": "Files sent per round",
@@ -30,10 +35,24 @@ LABELS = {
 }
 
 
+def label(metric: str, deadline: bool = False) -> str:
+    """With a deadline, the delay is the time that a download takes."""
+    return (
+        "Mean time to complete (s)"
+        if deadline and metric == "delay"
+        else LABELS.get(metric, metric)
+    )
+
+
 def finish(axes: Axes, x_label: str, y_label: str) -> None:
     axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color=PALE)
+
+
+def in_percent(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
 
 
 def shared_legend(figure: Figure, columns: int = 5) -> None:

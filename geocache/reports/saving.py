@@ -12,9 +12,13 @@ from geocache.experiments.results import Analysis, Result
 from geocache.experiments.sizing import Sizing
 from geocache.outputs.files import check_folder, to_csv, to_geojson, to_image, write_new
 from geocache.outputs.strict_json import to_json
+from geocache.policies.preparation import prepare_world
 
+PAGE = "report.html"
 _TABLES = ("summary", "coverage", "plan", "replications", "steps", "stations", "curve", "ranking")
 FILE_NAMES = (
+    PAGE,
+    "sites.csv",
     "scenario.toml",
     "summary.json",
     "overview.png",
@@ -26,27 +30,50 @@ _GIS = "A GIS that uses GDAL reads it so, but a web map would take them for degr
 
 
 def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) -> None:
-    """Write a result's scenario, tables and picture. Refuses a folder that holds a result."""
-    from geocache.reports.pictures.overview import plot  # Matplotlib is slow to import
-
+    """Write a result's page, scenario, tables and pictures, into a folder that holds none."""
     check_folder(Path(folder), FILE_NAMES)
     files: dict[str, str | bytes] = {
         "scenario.toml": result.scenario.to_toml(),
         "summary.json": to_json(result.to_dict()) + "\n",
         **{f"{name}.csv": to_csv(table) for name, table in _tables(result).items()},
-        "overview.png": to_image(plot(result)),
     }
-    if isinstance(result, Analysis) and result._by_region is not None:
-        files["plan.geojson"] = to_geojson(station_table(result._world, result.plan_table))
-        if (regions := result.regions) is not None:
+    notes = []
+    design = result.confirmation if isinstance(result, Sizing) else result
+    if isinstance(design, Analysis) and design._by_region is not None:
+        files["plan.csv"] = to_csv(design.plan_table)
+        files["plan.geojson"] = to_geojson(station_table(design._world, design.plan_table))
+        if (regions := design.regions) is not None:
             files["regions.geojson"] = to_geojson(regions)
-    write_new(Path(folder), files)
-    if (
-        isinstance(result, Analysis)
-        and "plan.geojson" in files
-        and not result._world.layout.projection
-    ):
-        warn([f"The GeoJSON in {folder} is in metres, as the layout has no place on Earth. {_GIS}"])
+        if not design._world.layout.projection:
+            notes.append(
+                f"The GeoJSON in {folder} is in metres, as the layout has no place on Earth. {_GIS}"
+            )
+    try:
+        files |= _shown(result, notes)
+    finally:  # the numbers are kept even if the drawing fails or is interrupted
+        write_new(Path(folder), files)
+    warn(notes)
+
+
+def _shown(result: Analysis | Comparison | Sizing, notes: list[str]) -> dict[str, str | bytes]:
+    from geocache.reports.pictures.overview import overview, plot  # Matplotlib is slow to import
+    from geocache.reports.result_pages import page_of
+    from geocache.reports.scene import Scene
+
+    if isinstance(result, Comparison):
+        scene = Scene(prepare_world(result.scenario))
+    else:
+        design = result.confirmation if isinstance(result, Sizing) else result
+        scene = Scene((design or result)._world, design)
+    notes += scene.notes
+    picture = overview(scene, result.title) if isinstance(result, Analysis) else plot(result)
+    files: dict[str, str | bytes] = {
+        "overview.png": to_image(picture),
+        PAGE: page_of(result, scene).html(),
+    }
+    if scene.plan is not None:
+        files["sites.csv"] = to_csv(scene.sites.reset_index())
+    return files
 
 
 def _tables(result: Analysis | Comparison | Sizing) -> dict[str, pd.DataFrame]:

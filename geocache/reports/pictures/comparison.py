@@ -12,7 +12,7 @@ from geocache.arrays import Ints
 from geocache.experiments.comparison import Comparison
 from geocache.outputs import style
 
-_LABELS = style.LABELS | {
+_COST_LABELS = {
     "update_fraction": "Files written per request",
     "peak_occupancy": "Peak files in a cache",
 }
@@ -25,16 +25,20 @@ _SIZED_LABELS = {
 _ROW_INCHES, _LINE_INCHES, _LETTERS_PER_INCH = 0.3, 0.19, 13
 
 
-def plot_comparison(comparison: Comparison) -> Figure:
+def plot_comparison(comparison: Comparison, notes: bool = True) -> Figure:
+    """Without `notes`, it leaves its title and the meaning of its letters to a page."""
     ranking, costs = comparison.ranking, comparison._costs
-    width = 9 + 1.5 * len(costs)
-    notes = [f"{letter}: {caveat}" for caveat, letter in comparison._letters.items()]
+    width = (9 if notes else 7) + 1.5 * len(costs)
+    caveats = [f"{letter}: {caveat}" for caveat, letter in comparison._letters.items()]
     lines = [
         line
-        for note in notes + comparison._bound_notes
+        for note in (caveats + comparison._bound_notes) * notes
         for line in textwrap.wrap(note, int(width * _LETTERS_PER_INCH))
     ]
-    heights = 2 + _ROW_INCHES * (_places(comparison)[-1] + 1), _LINE_INCHES * (len(lines) + 0.5)
+    heights = (
+        1 + notes + _ROW_INCHES * (_places(comparison)[-1] + 1),
+        _LINE_INCHES * (len(lines) + 0.5),
+    )
     figure = Figure(figsize=(width, sum(heights)), layout="constrained")
     charts, foot = figure.subfigures(2, 1, height_ratios=heights, squeeze=False)[:, 0]
     widths = [3, *[1] * len(costs)]
@@ -48,10 +52,11 @@ def plot_comparison(comparison: Comparison) -> Figure:
         axes.xaxis.set_major_formatter(lambda value, _: _short(value))
         axes.margins(x=0.35)
         axes.tick_params(left=False)
-        style.finish(axes, (_SIZED_LABELS if comparison._sized else _LABELS)[cost], "")
+        style.finish(axes, (_SIZED_LABELS if comparison._sized else _COST_LABELS)[cost], "")
     charts.legend(loc="outside lower center", ncols=4, frameon=False)
     foot.text(0.02, 1, "\n".join(lines), va="top", linespacing=1.3, parse_math=False)
-    figure.suptitle(f"Policies on {comparison.title}", parse_math=False)
+    if notes:
+        figure.suptitle(f"Policies on {comparison.title}", parse_math=False)
     return figure
 
 
@@ -97,4 +102,5 @@ def _draw_ranking(axes: Axes, comparison: Comparison) -> None:
             0.01, place, heading, va="center", weight="bold", transform=axes.get_yaxis_transform()
         )
     axes.set_ylim(places[-1] + 0.6, -0.6)
-    style.finish(axes, _LABELS.get(comparison.metric, comparison.metric), "")
+    label = style.label(comparison.metric, bool(comparison.scenario.delivery.deadline))
+    style.finish(axes, _COST_LABELS.get(comparison.metric, label), "")

@@ -1,7 +1,5 @@
 """Charts of a result: metrics over time, the plan, and the coverage."""
 
-from collections.abc import Container
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,31 +8,30 @@ from matplotlib.ticker import MaxNLocator
 from geocache.arrays import Floats
 from geocache.experiments.results import Analysis, Result
 from geocache.outputs import style
+from geocache.reports.scene import Scene
+from geocache.reports.words import time_unit
 
-_MOST_POINTS = 200
+_MOST_POINTS = 60
+_MOST_ROWS = 40
 _PLAN_LABELS = {
     "probability": "Probability of being cached",
     "served": "Share of requests served",
     "fraction": "Fraction cached",
 }
 _YARDSTICKS = {
-    "pooled_miss": ("pooled LRU (theory)", style.ORANGE),
-    "probabilistic_miss": ("best probabilistic placement (theory)", style.GREEN),
+    "pooled_miss": ("pooled LRU", style.ORANGE),
+    "probabilistic_miss": ("best probabilistic", style.GREEN),
 }
 
 
-def metrics_to_draw(available: Container[str]) -> list[str]:
-    load = "load_per_round" if "load_per_round" in available else "network_load"
-    links = [name for name in ("macro_utilization", "small_utilization") if name in available]
-    return ["miss_probability", *(links[:1] or [load]), *(["delay"] * ("delay" in available))]
-
-
-def draw_over_time(axes: Axes, result: Result, metric: str) -> None:
+def draw_over_time(axes: Axes, result: Result) -> None:
     """The first replication's steps, against the estimate from all replications and theory."""
+    metric = next(
+        name for name in ("delay", "load_per_round", "miss_probability") if name in result.steps
+    )
     steps = result.steps[result.steps.replication == 0]
     group = np.arange(len(steps)) // -(-len(steps) // _MOST_POINTS)
-    weights = steps.steps if metric.endswith("utilization") else steps.requests
-    weights = weights * steps[metric].notna()
+    weights = steps.requests * steps[metric].notna()
     values = (steps[metric] * weights).groupby(group).sum() / weights.groupby(group).sum()
     unit, seconds = time_unit(steps.time.iloc[-1])
     end, warmup = steps.time.iloc[-1] / seconds, result.replications.warmup[0] / seconds
@@ -53,15 +50,12 @@ def draw_over_time(axes: Axes, result: Result, metric: str) -> None:
         if metric == "miss_probability" and name in result.plan:
             axes.axhline(result.plan[name], color=colour, ls=":", label=label)
     axes.set_xlim(0, end)
-    style.finish(axes, f"Time ({unit})", style.LABELS[metric])
-
-
-def time_unit(seconds: float) -> tuple[str, float]:
-    """A unit in which this span is a handy number, and its length in seconds."""
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 5 * length:
-            return unit, length
-    return "s", 1
+    style.finish(
+        axes, f"Time ({unit})", style.label(metric, bool(result.scenario.delivery.deadline))
+    )
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.45, 1), ncols=2, frameon=False, fontsize="small"
+    )
 
 
 def draw_coverage(axes: Axes, analysis: Analysis) -> None:
@@ -69,7 +63,8 @@ def draw_coverage(axes: Axes, analysis: Analysis) -> None:
     shown = analysis.coverage.iloc[max(likely[0] - 1, 0) : likely[-1] + 2]
     axes.bar(shown.index, shown, color=style.BLUE)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    style.finish(axes, "Stations in range", "Share of requests")
+    met = analysis.scenario.delivery.deadline
+    style.finish(axes, "Stations met" if met else "Stations in range", "Share of requests")
 
 
 def draw_plan(axes: Axes, table: pd.DataFrame) -> None:
@@ -83,9 +78,6 @@ def draw_plan(axes: Axes, table: pd.DataFrame) -> None:
         style.finish(axes, "Round", "First to last request (s)")
         return
     column = next(name for name in _PLAN_LABELS if name in table)
-    if "station" in table:
-        _draw_by_station(axes, table, column)
-        return
     kinds = table.groupby("capacity") if "capacity" in table else [(None, table)]
     for (capacity, rows), colour in zip(kinds, style.SERIES, strict=False):
         label = None if capacity is None else f"capacity {capacity:g}"
@@ -94,16 +86,37 @@ def draw_plan(axes: Axes, table: pd.DataFrame) -> None:
     if "capacity" in table:
         axes.legend(frameon=False, fontsize="small")
     axes.set_ylim(0, 1.05)
+    axes.set_xlim(0.5, 1.15 * axes.get_xlim()[1])
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     style.finish(axes, "File, by popularity", _PLAN_LABELS[column])
 
 
-def _draw_by_station(axes: Axes, table: pd.DataFrame, column: str) -> None:
-    files = table.groupby("file").popularity.mean().nlargest(2000).index
-    table = table[table.file.isin(files) & (table.station < 2000)]
-    grid = table.pivot_table(column, "file", "station", "sum", fill_value=0)
-    grid = grid.reindex(files, columns=range(table.station.max() + 1), fill_value=0)
-    _draw_grid(axes, grid.to_numpy(float), "Station", _PLAN_LABELS[column])
+def draw_held(axes: Axes, scene: Scene) -> None:
+    """A row for each of a few sites; for many, the copies of each file."""
+    assert scene.held is not None
+    (table, stations), ranking = scene.held, scene.world.library.ranking
+    ranks = np.argsort(ranking)[table.file]
+    if stations == len(scene.sites) <= _MOST_ROWS and ranks.max() < 300:
+        grid = np.zeros((ranks.max() + 1, stations))
+        grid[ranks, table.station] = table.fraction
+        _draw_grid(axes, grid, "Site", "Fraction cached")
+        return
+    copies = np.bincount(ranks, table.fraction) / stations
+    ends = np.unique(np.geomspace(1, len(copies), 80).round().astype(int))
+    edges = np.r_[0, ends]
+    axes.stairs(
+        np.add.reduceat(copies, edges[:-1]) / np.diff(edges),
+        edges + 0.5,
+        color=style.BLUE,
+        fill=True,
+    )
+    if len(copies) > 30:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_xlim(left=0.5)
+    style.finish(axes, "File, by popularity", "Copies per site")
 
 
 def _draw_grid(axes: Axes, fractions: Floats, rows: str, meaning: str) -> None:
