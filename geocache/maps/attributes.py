@@ -85,13 +85,13 @@ def read_macros(table: Table, wanted: str | int) -> Bools:
     return macros
 
 
-def unused_columns(table: Table, columns: MapColumns) -> list[str]:
+def unused_columns(table: Table, columns: MapColumns, radio: bool = False) -> list[str]:
     """Notes on columns that look meant for use. OpenCelliD's range is a rough estimate."""
     return [
         f"{table.path}: the column {shorten(name)} is not used. To use it, set "
         f"stations.columns.{key} (--{key}-column) to its name."
         for key, usual in _USUAL.items()
-        if getattr(columns, key) is None and not table.opencellid
+        if getattr(columns, key) is None and not table.opencellid and not (radio and key == "range")
         for name in table.names
         if simplify(name) in usual
     ]

@@ -1,6 +1,6 @@
 """A map as a layout: its rows checked, merged into sites, projected, and given an area."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -8,13 +8,16 @@ import shapely
 from geocache.arrays import Bools, Floats, Ints
 from geocache.errors import InputError
 from geocache.maps import attributes, outliers
+from geocache.maps.antennas import antennas_of, read_antennas
 from geocache.maps.columns import Wanted, locate
 from geocache.maps.formats.detection import read_table
 from geocache.maps.formats.table import Table
 from geocache.maps.layers import project, read_outline
 from geocache.maps.rows import Dropped, Rows, choose_crs
 from geocache.maps.stretch import stretch_notes
+from geocache.reach.radio import edges
 from geocache.scenario import tables
+from geocache.scenario.radio import Radio
 from geocache.space.areas import Area, Disc, Polygon
 from geocache.space.layouts import FixedLayout, Sites
 from geocache.space.projection import FURTHEST, LOCAL, Projection, on_earth, to_degrees
@@ -52,16 +55,23 @@ class Survey:
     too_wide: str | None = None
     """Why there is no layout, and the cure."""
 
+    interferers: int = 0
+    """Under a radio, the sites outside the area that only interfere."""
 
-def load_map(stations: tables.Stations, area: tables.Area, notes: list[str]) -> MapLayout:
+
+def load_map(
+    stations: tables.Stations, area: tables.Area, notes: list[str], radio: Radio | None = None
+) -> MapLayout:
     """The layout of `stations.file`. What is left out or looks wrong is added to `notes`."""
-    survey = survey_map(stations, area, notes)
+    survey = survey_map(stations, area, notes, radio)
     if survey.layout is None:
         raise InputError(survey.too_wide)
     return survey.layout
 
 
-def survey_map(stations: tables.Stations, area: tables.Area, notes: list[str]) -> Survey:
+def survey_map(
+    stations: tables.Stations, area: tables.Area, notes: list[str], radio: Radio | None = None
+) -> Survey:
     """Like `load_map`, with the count of every row, and no error for a map that is too wide."""
     assert stations.file is not None
     wanted = Wanted.of(stations)
@@ -71,10 +81,11 @@ def survey_map(stations: tables.Stations, area: tables.Area, notes: list[str]) -
     rows.settle()
     crs = choose_crs(table, locator, rows.points, stations.crs, notes)
     rows.drop(np.asarray(np.isnan(rows.points).any(axis=1)), "no_position")
-    later = attributes.unused_columns(table, stations.columns)
+    later = attributes.unused_columns(table, stations.columns, radio is not None)
     projection, region = _to_plane(rows, crs, area, later)
 
     ranges, capacities, macro = _own_values(table, stations, rows, later)
+    own = None if radio is None else read_antennas(rows, stations.columns, radio, later)
     if region is None:
         far, stretching = outliers.far_out(rows.points)
         rows.drop(far, "outlier")
@@ -82,18 +93,29 @@ def survey_map(stations: tables.Stations, area: tables.Area, notes: list[str]) -
         later += stretch_notes(rows, stretching[~far], ~macro[rows.indices], projection)
     else:
         reach = stations.range if ranges is None else ranges[rows.indices]
+        reach = reach if radio is None else edges.HORIZON
         rows.drop(~region.within(rows.points, reach) & ~macro[rows.indices], "outside_area")
-    sites = _sites(rows, ranges, capacities, macro, region)
+    sites, site_of = _sites(rows, ranges, capacities, macro, region)
     merged = len(rows.points) - len(sites) - (0 if sites.macros is None else len(sites.macros))
     reach = stations.range if sites.own_ranges is None else float(sites.own_ranges.max())
+    if radio is not None and own is not None:
+        antennas = antennas_of(rows, own, sites, site_of, radio, later)
+        sites, reach = replace(sites, antennas=antennas), edges.lone_range(radio)
 
+    interferers = 0
     too_wide = _too_wide(rows) if region is None and projection is not None else None
     layout = None
     if too_wide is None:
         region = region or _hull(sites.positions, reach, rows, later)
+        if radio is not None:
+            heard = len(sites)
+            sites, reach = edges.with_guards(sites, region, radio)
+            interferers = heard - len(sites)
         layout = MapLayout(region, reach, sites, projection, crs)
     notes += rows.dropped.notes() + later
-    return Survey(rows.count, rows.dropped, merged, sites, projection, crs, layout, too_wide)
+    return Survey(
+        rows.count, rows.dropped, merged, sites, projection, crs, layout, too_wide, interferers
+    )
 
 
 def _to_plane(
@@ -210,7 +232,8 @@ def _too_wide(rows: Rows) -> str | None:
 
 def _sites(
     rows: Rows, ranges: Floats | None, capacities: Floats | None, macro: Bools, region: Area | None
-) -> Sites:
+) -> tuple[Sites, Ints]:
+    """Also gives each row's site, or -1 for a macro site."""
     is_macro = macro[rows.indices]
     if is_macro.all():
         raise InputError(
@@ -228,7 +251,9 @@ def _sites(
 
     guard = np.zeros(len(positions), bool) if region is None else ~region.contains(positions)
     macros = _merge(rows.points[is_macro])[0] if is_macro.any() else None
-    return Sites(positions, guard, largest(ranges), largest(capacities), macros)
+    of_rows = np.full(len(is_macro), -1)
+    of_rows[~is_macro] = site_of
+    return Sites(positions, guard, largest(ranges), largest(capacities), macros), of_rows
 
 
 def _merge(points: Floats) -> tuple[Floats, Ints]:

@@ -3,16 +3,37 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from geocache.arrays import Bools, Floats
+from geocache.arrays import Bools, Floats, Ints
 from geocache.errors import InputError
 from geocache.space.areas import Area, Cells, Disc
 
 if TYPE_CHECKING:
     from geocache.space.projection import Projection  # slow to import
+
+
+class Antennas(NamedTuple):
+    """All that transmits, for a radio. NaN stands for the radio's own value."""
+
+    positions: Floats
+    sites: Ints
+    """The station whose cache each one serves from, or -1 if it only interferes."""
+    azimuth: Floats
+    """Degrees clockwise from north. NaN is an isotropic antenna."""
+    beamwidth: Floats
+    height: Floats
+    power: Floats
+    frequency: Floats
+
+    @classmethod
+    def alike(cls, stations: Floats, interferers: Floats | None = None) -> "Antennas":
+        positions = stations if interferers is None else np.vstack([stations, interferers])
+        sites = np.arange(len(positions))
+        sites[len(stations) :] = -1
+        return cls(positions, sites, *[np.full(len(positions), np.nan)] * 5)
 
 
 @dataclass(frozen=True)
@@ -30,6 +51,9 @@ class Sites:
     macros: Floats | None = None
     """The positions that a map marks as macro sites."""
 
+    antennas: Antennas | None = None
+    """None if each station has one antenna like the others, and nothing else transmits."""
+
     def __len__(self) -> int:
         return len(self.positions)
 
@@ -41,6 +65,8 @@ class Layout(ABC):
     """Between metres and degrees, for a map that has degrees."""
     crs: str | None = None
     """The coordinate system of a map's file."""
+    surroundings = 0.0
+    """How far around the area a random layout draws stations that only interfere."""
 
     def __init__(self, area: Area, margin: float, inside: float, count: int | None) -> None:
         self.area = area
@@ -59,6 +85,17 @@ class Layout(ABC):
     def most_drawn(self) -> float:
         """About how many points `draw` handles."""
         return self.density * self._window(self.margin)[1] if self.count is None else self.count
+
+    @property
+    def network_box(self) -> Floats | None:
+        """If the network goes on for ever, the corners of the part that is drawn."""
+        if self.area.period is None and self.count is not None:
+            return None
+        return self._window(self._drawn_margin)[0]
+
+    @property
+    def _drawn_margin(self) -> float:
+        return max(self.margin, self.surroundings)
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Sites: ...
@@ -85,7 +122,11 @@ class Layout(ABC):
         guard = ~self.area.contains(points)
         keep = ~guard
         keep[guard] = self.area.within(points[guard], self.margin)
-        return Sites(points[keep], guard[keep])
+        if not self.surroundings or self.area.period is not None:
+            return Sites(points[keep], guard[keep])
+        low, high = self._window(self._drawn_margin)[0]
+        others = points[~keep & ((points >= low) & (points <= high)).all(axis=1)]
+        return Sites(points[keep], guard[keep], antennas=Antennas.alike(points[keep], others))
 
 
 class PoissonLayout(Layout):
@@ -93,7 +134,7 @@ class PoissonLayout(Layout):
         super().__init__(area, margin, mean, None)
 
     def draw(self, rng: np.random.Generator) -> Sites:
-        return self._with_guard_band(self._scatter(rng, self.density, self.margin))
+        return self._with_guard_band(self._scatter(rng, self.density, self._drawn_margin))
 
 
 class UniformLayout(Layout):
@@ -122,7 +163,7 @@ class ClusterLayout(Layout):
         return self.density * self._window(self.margin + self.radius)[1]
 
     def draw(self, rng: np.random.Generator) -> Sites:
-        centres = self._scatter(rng, self.density / self.size, self.margin + self.radius)
+        centres = self._scatter(rng, self.density / self.size, self._drawn_margin + self.radius)
         centres = np.repeat(centres, rng.poisson(self.size, len(centres)), axis=0)
         return self._with_guard_band(centres + Disc(self.radius).sample(rng, len(centres)))
 

@@ -16,4 +16,9 @@ def standing_reach(
     notes: list[str],
 ) -> Reach:
     """Who can serve a user at one place."""
-    return Discs(layout, users, uneven)
+    if scenario.radio.model is None:
+        return Discs(layout, users, uneven)
+    from geocache.reach.radio.radio import Radio  # only a radio needs its kernels
+
+    rate_unit = unit_bytes if scenario.links.by_radio else None
+    return Radio(layout, users, uneven, scenario.radio, scenario.seed, rate_unit)

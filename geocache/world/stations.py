@@ -12,11 +12,21 @@ MOST_STATIONS = 4_000_000
 def build_layout(scenario: Keys, notes: list[str]) -> layouts.Layout:
     """The scenario's layout. Anything that a user should know about it is added to `notes`."""
     stations, area = scenario.stations, scenario.area
+    radio = scenario.radio if scenario.radio.model else None
     if stations.layout == "map":
         from geocache.maps.layout import load_map  # slow to import, and only maps need it
 
-        return load_map(stations, area, notes)
-    region, reach = _area(area), stations.range
+        return load_map(stations, area, notes, radio)
+    if radio is None:
+        return _synthetic(stations, _area(area), stations.range, notes)
+    from geocache.reach.radio.edges import surround  # only a radio needs its kernels
+
+    return surround(_synthetic(stations, _area(area), 0.0, notes), radio)
+
+
+def _synthetic(
+    stations: tables.Stations, region: Area, reach: float, notes: list[str]
+) -> layouts.Layout:
     mean = stations.density * region.size / 1e6 if stations.count is None else stations.count
     if mean > MOST_STATIONS:
         raise InputError(

@@ -1,0 +1,1 @@
+"""Reach by signal and interference."""

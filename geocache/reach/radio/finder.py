@@ -1,0 +1,181 @@
+"""The stations whose SINR reaches the threshold at a point, the highest first."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from geocache.arrays import Floats, Ints
+from geocache.compiling import inline, kernel, prefetch
+from geocache.reach.lists import NO_AMOUNTS, InRange
+from geocache.reach.radio import links, quadtree, shadowing
+from geocache.reach.radio.links import Channel, fade, level_at, shortest
+from geocache.reach.radio.propagation import shannon_rate
+from geocache.reach.radio.quadtree import Quadtree, background_at, locate
+from geocache.scenario.radio import Radio
+from geocache.space.areas import Area
+
+_RARE_INTERFERER, _RARE_SERVER = 1e-3, 1e-5
+"""The chance below which a link is taken never to matter. It can be larger with interference,
+where a link is compared with the least interference in its square."""
+_MOST_PAIRS = 1 << 21
+_HIGHEST_SIR = 1e12
+_FEW = 64
+
+
+class SignalFinder:
+    """`antennas` are `antennas.records`. Lists have rates if `unit_bytes` is given."""
+
+    def __init__(
+        self,
+        radio: Radio,
+        area: Area,
+        antennas: np.ndarray,
+        margin: float = 0.0,
+        beyond: Callable[[Floats], Floats] | None = None,
+        unit_bytes: float | None = None,
+    ) -> None:
+        self._radio, self._area, self._unit_bytes = radio, area, unit_bytes
+        self.antennas, self._channel = antennas, links.channel_of(radio, area)
+        rare = _RARE_INTERFERER if radio.interference else _RARE_SERVER
+        self._table = links.by_distance(radio, rare)
+        margin = 0.0 if area.period is not None else max(margin, 0.05 * area.diameter)
+        box = area.bounds + np.array([[-margin], [margin]])
+        self._tree = quadtree.build(self._channel, self._table, antennas, box, beyond)
+        self.most_in_range = int(antennas["site"].max(initial=-1)) + 1
+        """No point is in range of more stations."""
+        if radio.interference:  # each has its share of the band's power
+            most = self._tree.background.shape[1] * int(1 + 1 / self._channel.threshold)
+        else:
+            most = int(np.diff(self._tree.offsets)[1:].max())
+        self.most_in_range = min(self.most_in_range, most)
+
+    def query(self, points: Floats, rng: np.random.Generator | None = None) -> InRange:
+        """On a torus, points must be wrapped. Each point takes one draw of `rng` for its fades."""
+        found = self.measure(points, rng)[0]
+        if self._unit_bytes is None:
+            return found._replace(rates=NO_AMOUNTS)
+        return found._replace(rates=shannon_rate(self._radio, found.rates) / 8 / self._unit_bytes)
+
+    def measure(
+        self, points: Floats, rng: np.random.Generator | None = None
+    ) -> tuple[InRange, Floats]:
+        """Lists with each SINR as a plain ratio in `rates`, and each point's best SINR, which may
+        be below the threshold."""
+        points = np.ascontiguousarray(points, float)
+        keys = np.zeros(len(points), np.uint64)
+        if self._channel.fading:
+            keys = (rng or np.random.default_rng(0)).bit_generator.random_raw(len(points))
+            if rng is None:
+                keys ^= shadowing.origins(points, 0)
+        place = self._channel, self._table, shadowing.pattern(), self.antennas, self._tree
+        parts, bests, size = [], [], _MOST_PAIRS // (self.most_in_range + 1) + 1
+        for start in range(0, max(len(points), 1), size):
+            block = slice(start, start + size)
+            *lists, best = _query(*place, points[block], keys[block], self.most_in_range)
+            parts.append(InRange(lists[0], lists[1], rates=lists[2]))
+            bests.append(best)
+        return InRange.joined(parts), np.concatenate(bests)
+
+
+@kernel
+def _query(
+    channel: Channel,
+    table: Floats,
+    pattern: Ints,
+    antennas: np.ndarray,
+    tree: Quadtree,
+    points: Floats,
+    keys: np.ndarray,
+    most: int,
+) -> tuple[Ints, Ints, Floats, Floats]:
+    offsets, best = np.zeros(len(points) + 1, np.int64), np.zeros(len(points))
+    stations, sinrs = np.empty(len(points) * most, np.int32), np.empty(len(points) * most)
+    powers, totals = np.empty(len(antennas)), np.zeros(tree.background.shape[1])
+    sites, ratios = np.empty(len(antennas), np.int32), np.empty(len(antennas))
+    for i in range(len(points)):
+        x, y = points[i, 0], points[i, 1]
+        leaf, across, up = locate(tree, x, y)
+        listed = tree.antennas[tree.offsets[leaf] : tree.offsets[leaf + 1]]
+        for index in listed:
+            prefetch(antennas, index)
+        _receive(channel, table, pattern, antennas, listed, x, y, keys[i], powers)
+        if channel.interference:
+            for band in range(len(totals)):
+                totals[band] = background_at(tree, leaf, band, across, up)
+        found, best[i] = _serving(channel, antennas, listed, powers, totals, sites, ratios)
+        first, count = offsets[i], min(found, most)
+        offsets[i + 1] = first + count
+        if found <= _FEW:
+            _sort(sites, ratios, found)
+            for place in range(count):
+                stations[first + place], sinrs[first + place] = sites[place], ratios[place]
+        else:
+            for place, entry in enumerate(np.argsort(ratios[:found])[::-1][:count]):
+                stations[first + place], sinrs[first + place] = sites[entry], ratios[entry]
+    return offsets, stations[: offsets[-1]], sinrs[: offsets[-1]], best
+
+
+@inline
+def _receive(
+    channel: Channel,
+    table: Floats,
+    pattern: Ints,
+    antennas: np.ndarray,
+    listed: Ints,
+    x: float,
+    y: float,
+    key: np.uint64,
+    powers: Floats,
+) -> None:
+    for place in range(len(listed)):
+        antenna = antennas[np.uint64(listed[place])]
+        east = shortest(x - antenna["x"], channel.width)
+        north = shortest(y - antenna["y"], channel.height)
+        powers[place] = level_at(channel, table, pattern, antenna, east, north)
+    for place in range(len(listed)):
+        powers[place] = math.exp(powers[place])
+    if channel.fading:
+        for place in range(len(listed)):
+            powers[place] *= fade(key, listed[place])
+
+
+@inline
+def _serving(
+    channel: Channel,
+    antennas: np.ndarray,
+    listed: Ints,
+    powers: Floats,
+    totals: Floats,
+    sites: Ints,
+    ratios: Floats,
+) -> tuple[int, float]:
+    """Write each site that can serve, with its best antenna's SINR. Gives their number, and the
+    best SINR of all."""
+    if channel.interference:
+        for place in range(len(listed)):
+            totals[antennas[np.uint64(listed[place])]["band"]] += powers[place]
+    found, best = 0, 0.0
+    for place in range(len(listed)):
+        antenna, power, rest = antennas[np.uint64(listed[place])], powers[place], channel.noise
+        if channel.interference:
+            rest += max(totals[antenna["band"]] - power, power * (1 / _HIGHEST_SIR))
+        ratio = power / rest if antenna["site"] >= 0 else 0.0
+        best = max(best, ratio)
+        if ratio >= channel.threshold:
+            if found and sites[found - 1] == antenna["site"]:
+                ratios[found - 1] = max(ratios[found - 1], ratio)
+            else:
+                sites[found], ratios[found] = antenna["site"], ratio
+                found += 1
+    return found, best
+
+
+@inline
+def _sort(sites: Ints, ratios: Floats, count: int) -> None:
+    for last in range(1, count):
+        site, ratio, place = sites[last], ratios[last], last
+        while place and ratios[place - 1] < ratio:
+            sites[place], ratios[place] = sites[place - 1], ratios[place - 1]
+            place -= 1
+        sites[place], ratios[place] = site, ratio

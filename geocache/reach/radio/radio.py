@@ -1,0 +1,174 @@
+"""Reach by signal: a station can serve where its SINR reaches a threshold."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from geocache.arrays import Floats
+from geocache.errors import InputError
+from geocache.reach.discs.geometry import poisson_coverage
+from geocache.reach.interface import MOST_IN_RANGE, Reach
+from geocache.reach.lists import Coverage, Regions
+from geocache.reach.radio import poisson
+from geocache.reach.radio.antennas import records
+from geocache.reach.radio.doubts import FEWEST_ON_A_TORUS, doubts
+from geocache.reach.radio.finder import SignalFinder
+from geocache.reach.radio.propagation import SIGHT_CORRELATION, model_of
+from geocache.reach.radio.survey import SignalGrid, signal_grid
+from geocache.scenario import radio as keys
+from geocache.scenario.scenario import Scenario
+from geocache.space.areas import Area, PointSource
+from geocache.space.layouts import Antennas, FixedLayout, Layout, PoissonLayout, Sites
+
+_POINTS_PER_STATION, _FEWEST_POINTS, _MOST_POINTS = 256, 1 << 16, 1 << 19
+_MOST_PAIRS = 1 << 24
+_POINTS_FOR_ADVICE = 1 << 10
+_STATIONS_SAMPLED, _MOST_LAYOUTS, _POINTS_OVER_LAYOUTS = 20_000, 64, 1 << 17
+_GRAINS_PER_CORRELATION = 4
+
+
+class Radio(Reach):
+    """Lists have rates, in units of `unit_bytes` per second, if that is given."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        users: Area,
+        uneven: PointSource | None,
+        settings: keys.Radio,
+        seed: int,
+        unit_bytes: float | None = None,
+    ) -> None:
+        super().__init__(layout, users, uneven)
+        self.settings, self._seed, self._unit_bytes = settings, seed, unit_bytes
+        model = model_of(settings)
+        if model.shadowing[0] or model.sight_decay:
+            smooth = min(model.correlation) if model.shadowing[0] else SIGHT_CORRELATION
+            self.grain = smooth / _GRAINS_PER_CORRELATION
+        if (in_range := min(self._typical_count, layout.most_drawn)) > MOST_IN_RANGE:
+            raise InputError(
+                f"A user would have about {in_range:.3g} stations in range; the limit is "
+                f"{MOST_IN_RANGE:,}. Raise radio.threshold, or lower radio.power."
+            )
+
+    @property
+    def description(self) -> str:
+        radio = self.settings
+        ratio = {(True, True): "SINR", (True, False): "SIR", (False, True): "SNR"}
+        return (
+            f"{model_of(radio).name}, {ratio[radio.interference, radio.noise]} at least "
+            f"{radio.threshold:g} dB{f', reuse {radio.reuse}' * (radio.reuse > 1)}"
+        )
+
+    def finder(self, sites: Sites) -> SignalFinder:
+        return self._fixed_finder if self._is_fixed(sites) else self._new_finder(sites)
+
+    def ranges(self, sites: Sites) -> Floats:
+        """The radius of a disc as large as the area that each station serves. On a random layout,
+        and for a guard, that of a typical station."""
+        if self._is_fixed(sites):
+            return self._fixed_ranges
+        return np.full(len(sites), self._typical_range)
+
+    def survey(self, sites: Sites, pixels: int = 240) -> SignalGrid:
+        """The signal before fading, on a grid with `pixels` cells along the area's longer side."""
+        finder = self.finder(sites)
+        if self.settings.fading != "none":
+            finder = self._new_finder(sites, self.settings.model_copy(update={"fading": "none"}))
+        return signal_grid(finder, self.settings, self.layout.area, pixels)
+
+    def sample(self, sites: Sites, most_points: int | None = None) -> Regions:
+        points = self.user_points(self._sample_size(sites, most_points))
+        return Regions(np.full(len(points), 1 / len(points)), self.finder(sites).query(points))
+
+    def planning_sample(self, sites: Sites, most_points: int | None = None) -> Regions:
+        count, rng = self._sample_size(sites, most_points), np.random.default_rng(1)
+        if self.uneven is None:
+            points = self.users.sample(rng, count)
+        else:  # a source gives the same points when it is asked for as many
+            points = rng.permutation(self.uneven(4 * count))[:count]
+        return Regions(np.full(len(points), 1 / len(points)), self.finder(sites).query(points, rng))
+
+    def coverage_of(self, sites: Sites) -> Coverage:
+        regions = self.sample(sites)
+        return Coverage.of(regions, f"a sample of {len(regions.shares):,} user positions")
+
+    @property
+    def poisson_count(self) -> bool:
+        return not self.settings.interference and self._fits_the_torus
+
+    def advice(self, scenario: Scenario) -> list[str]:
+        sites = self.layout.draw(np.random.default_rng(0))
+        rough = Coverage.of(self.sample(sites, _POINTS_FOR_ADVICE), "")
+        coverage = rough if rough.covered > 0.7 else self.coverage
+        return list(doubts(self.settings, self.layout, coverage))
+
+    def _over_layouts(self) -> Coverage:
+        layout, radio = self.layout, self.settings
+        if isinstance(layout, PoissonLayout) and layout.inside:
+            if self.poisson_count:
+                return poisson_coverage(self._typical_count)
+            large = layout.area.period is None or layout.inside >= FEWEST_ON_A_TORUS * radio.reuse
+            if radio.interference and large:
+                distribution = poisson.k_coverage(radio, layout.density)
+                if distribution is not None:
+                    return Coverage(distribution, "the k-coverage formula of Keeler et al.")
+        count = int(np.clip(_STATIONS_SAMPLED / max(layout.inside, 1), 1, _MOST_LAYOUTS))
+        rng, each = np.random.default_rng(0), _POINTS_OVER_LAYOUTS // count
+        draws = (self.sample(layout.draw(rng), each) for _ in range(count))
+        counts = np.concatenate([regions.in_range.counts for regions in draws])
+        method = f"a sample of {len(counts):,} user positions on {count} layout{'s' * (count > 1)}"
+        return Coverage(np.bincount(counts) / len(counts), method)
+
+    def _sample_size(self, sites: Sites, most_points: int | None) -> int:
+        usual = min(max(_POINTS_PER_STATION * len(sites), _FEWEST_POINTS), _MOST_POINTS)
+        in_range = min(self._typical_count, len(sites))
+        if self._is_fixed(sites):
+            in_range = self._fixed_mean
+        return min(most_points or usual, int(_MOST_PAIRS / (in_range + 1)))
+
+    def _is_fixed(self, sites: Sites) -> bool:
+        return isinstance(self.layout, FixedLayout) and sites is self.layout.sites
+
+    def _new_finder(self, sites: Sites, radio: keys.Radio | None = None) -> SignalFinder:
+        layout, radio, beyond = self.layout, radio or self.settings, None
+        antennas = sites.antennas or Antennas.alike(sites.positions)
+        table = records(antennas, radio, layout.area, self._seed, isinstance(layout, FixedLayout))
+        if radio.interference and (box := layout.network_box) is not None:
+            beyond = poisson.beyond_box(radio, layout.density, layout.area, box)
+        return SignalFinder(radio, layout.area, table, layout.margin, beyond, self._unit_bytes)
+
+    @cached_property
+    def _fixed_finder(self) -> SignalFinder:
+        return self._new_finder(self.layout.draw(np.random.default_rng(0)))
+
+    @cached_property
+    def _fixed_mean(self) -> float:
+        return float(self._fixed_finder.query(self.user_points(_POINTS_FOR_ADVICE)).counts.mean())
+
+    @cached_property
+    def _fixed_ranges(self) -> Floats:
+        sites, area = self.layout.draw(np.random.default_rng(0)), self.layout.area
+        count = self._sample_size(sites, None) // 4
+        served = self._fixed_finder.query(area.even_points(count)).stations
+        sizes = np.bincount(served, minlength=len(sites)) / count * area.size
+        return np.where(sites.guard, self._typical_range, np.sqrt(sizes / math.pi))
+
+    @property
+    def _typical_count(self) -> float:
+        """The mean number in range on a Poisson layout of this density, with antennas alike."""
+        density = self.layout.density
+        return poisson.service(self.settings, density).mean if density else 0.0
+
+    @property
+    def _typical_range(self) -> float:
+        return math.sqrt(self._typical_count / (math.pi * self.layout.density or 1))
+
+    @property
+    def _fits_the_torus(self) -> bool:
+        """Whether hardly any station would serve from more than half a side away."""
+        period, density = self.layout.area.period, self.layout.density
+        if period is None or not density:
+            return True
+        return bool(2 * poisson.service(self.settings, density).distance(0.999) <= period.min())
