@@ -35,7 +35,7 @@ class _Reader(XmlStream):
 
     def _end(self, tag: str) -> None:
         if self._open.pop() == "trkpt" and self.titles:
-            self.rows.append((*self._point, self._time.strip(), str(len(self.titles))))
+            self.cells.extend((*self._point, self._time.strip(), str(len(self.titles))))
 
 
 def read_gpx(source: Source) -> Part | None:

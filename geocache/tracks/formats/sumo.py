@@ -32,7 +32,7 @@ class Network(NamedTuple):
 def read_fcd(source: Source, start: str) -> Part | None:
     """`start` has the comment in which SUMO lists its options."""
     stream, time = XmlStream(source.path, "floating-car output"), ""
-    add, parser = stream.rows.append, stream.parser
+    add, parser = stream.cells.extend, stream.parser
 
     def on_start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal time

@@ -27,24 +27,27 @@ def root_of(start: str) -> str | None:
 
 
 class XmlStream:
-    """Handlers add to `rows` a line's number and then a text for each role."""
+    """For each fix, handlers extend `cells` by a line's number and then a text for each role.
+
+    A tuple for each would keep the garbage collector busy.
+    """
 
     def __init__(self, path: Path, kind: str) -> None:
         self._path, self._kind = path, kind
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
         self.parser.EntityDeclHandler = self.parser.AttlistDeclHandler = self._refuse
-        self.rows: list[tuple[int, *tuple[str, ...]]] = []
+        self.cells: list[int | str] = []
 
     def columns(
         self, on_start: Callable[[str, dict[str, str]], None], roles: Sequence[str]
     ) -> tuple[Ints, dict[str, pyarrow.ChunkedArray]]:
         pieces, chunks = [np.empty(0, int)], [list[pyarrow.Array]() for _ in roles]
-        count = 0
+        count, width = 0, 1 + len(roles)
         for _ in self.pieces(on_start):
-            if self.rows:
-                numbers, *columns = zip(*self.rows, strict=True)
-                self.rows.clear()
+            if self.cells:
+                numbers, *columns = (self.cells[place::width] for place in range(width))
+                self.cells.clear()
                 pieces.append(np.array(numbers))
                 LIMITS.check(self._path, count := count + len(numbers))
                 for chunk, column in zip(chunks, columns, strict=True):
