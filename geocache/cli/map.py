@@ -51,8 +51,15 @@ SkipBadRows = Annotated[
 def info(
     file: File,
     reach: Annotated[
-        str, typer.Option("--range", metavar="DISTANCE", help="The stations' range in metres.")
-    ] = "100",
+        str | None,
+        typer.Option("--range", metavar="DISTANCE", help="The stations' range; 100 m by default."),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A radio in place of a range: radio.model=umi."
+        ),
+    ] = None,
     crs: options.Crs = None,
     layer: Layer = None,
     center: Center = None,
@@ -68,7 +75,14 @@ def info(
     ranges: Annotated[str | None, _column("--range-column", "Each station's range.")] = None,
     capacities: Annotated[str | None, _column("--capacity-column", "Its capacity.")] = None,
     macros: Annotated[str | None, _column("--macro-column", "Whether it is a macro site.")] = None,
-    seed: Annotated[int, typer.Option("--seed", help="For the Poisson envelope.")] = 1,
+    azimuth: Annotated[str | None, _column("--azimuth-column", "For a radio: its azimuth.")] = None,
+    beamwidth: Annotated[str | None, _column("--beamwidth-column", "Its beamwidth.")] = None,
+    height: Annotated[str | None, _column("--height-column", "Its height.")] = None,
+    power: Annotated[str | None, _column("--power-column", "Its power.")] = None,
+    frequency: Annotated[str | None, _column("--frequency-column", "Its frequency.")] = None,
+    seed: Annotated[
+        int, typer.Option("--seed", help="For the Poisson envelope and shadowing.")
+    ] = 1,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -80,13 +94,16 @@ def info(
 
     if out is not None:
         check_folder(out, FILE_NAMES)
-    own = _columns(range=ranges, capacity=capacities, macro=macros)
+    own = _columns(range=ranges, capacity=capacities, macro=macros, azimuth=azimuth)
+    own |= _columns(beamwidth=beamwidth, height=height, power=power, frequency=frequency)
+    radio, named = _radio_keys(assignments or [])
     found = map_info(
         file,
         range=reach,
         crs=crs,
         layer=layer,
-        columns=_columns(lat=lat, lon=lon, x=x, y=y, position=position, order=order) | own,
+        columns=_columns(lat=lat, lon=lon, x=x, y=y, position=position, order=order) | own | named,
+        radio=radio,
         skip_bad_rows=skip_bad_rows,
         center=center,
         radius=radius,
@@ -187,11 +204,30 @@ def _columns(**given: str | None) -> dict[str, str | int]:
     return {key: to_column(text) for key, text in given.items() if text is not None}
 
 
+def _radio_keys(assignments: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keys of `radio` and of `stations.columns`."""
+    from geocache.errors import InputError
+    from geocache.scenario.files import parse_assignment
+
+    tables: dict[str, dict[str, Any]] = {"radio": {}, "stations.columns": {}}
+    for key, value in map(parse_assignment, assignments):
+        table, _, name = key.rpartition(".")
+        if table not in tables:
+            raise InputError(
+                f"--set {key}: map info takes only the keys of radio and stations.columns. "
+                "See --help for its other options."
+            )
+        if value is not None:
+            tables[table][name] = value
+    return tables["radio"], tables["stations.columns"]
+
+
 def _describe(found: "MapInfo") -> str:
     from geocache.maps.rows import REASONS
 
     others = {
         "outside the area, as guards": found.guards,
+        "outside the area, which only interfere": found.interferers,
         "marked as macro": found.macro_sites,
         "merged into the site of another row": found.merged,
         **{
@@ -206,12 +242,17 @@ def _describe(found: "MapInfo") -> str:
     if found.too_wide:
         lines.append(("area", "too wide for one projection"))
     else:
-        reach = "their own ranges" if found.range is None else f"range {found.range:g} m"
+        poisson = "" if found.radio else f" (Poisson: {found.poisson_covered:.1%})"
         lines += [
             ("area", f"{found.area_km2:,.6g} km²"),
             ("density", f"{found.density_per_km2:,.4g} stations per km²"),
-            ("covered", f"{found.covered:.1%} at {reach} (Poisson: {found.poisson_covered:.1%})"),
+            ("covered", f"{found.covered:.1%} {found.reach_in_words}{poisson}"),
             ("in range", f"{found.mean_in_range:.3g} stations on average"),
-            ("clustering", found.clustering_in_words),
         ]
+        if found.sinr_db and found.rate_mbit_s:
+            shares = "(5th, 50th and 95th percentile of the area)"
+            sinr = ", ".join(f"{each:.1f}" for each in found.sinr_db.values())
+            rate = ", ".join(f"{each:,.1f}" for each in found.rate_mbit_s.values())
+            lines += [("best SINR", f"{sinr} dB {shares}"), ("best rate", f"{rate} Mbit/s")]
+        lines.append(("clustering", found.clustering_in_words))
     return "\n".join(f"{label:<12}{text}" for label, text in lines)

@@ -16,9 +16,13 @@ from geocache.maps.tools.cuts import corners
 from geocache.maps.tools.ripley import Ripley, ripley
 from geocache.outputs.strict_json import FORMAT, strict
 from geocache.reach.discs.discs import Discs
+from geocache.reach.interface import Reach
+from geocache.reach.radio.propagation import shannon_rate
+from geocache.reach.radio.radio import Radio
 from geocache.scenario.scenario import Scenario
 
 DEFAULT_RANGE = 100.0
+_SIGNAL_POINTS, _PERCENTILES = 1 << 16, (5, 50, 95)
 _VERDICTS = {
     "clustered": "more clustered than Poisson",
     "regular": "more regular than Poisson",
@@ -28,7 +32,8 @@ _VERDICTS = {
 
 @dataclass(frozen=True, eq=False)
 class MapInfo:
-    """`rows` is the sum of `stations`, `guards`, `macro_sites`, `merged` and all `dropped`.
+    """`rows` is the sum of `stations`, `guards`, `macro_sites`, `merged`, `interferers` and all
+    `dropped`.
 
     What needs a projection is None for a map that is too wide for one.
     """
@@ -51,7 +56,7 @@ class MapInfo:
 
     too_wide: bool
     range: float | None
-    """None if each station has its own."""
+    """None if each station has its own, or under a radio."""
 
     warnings: list[str]
     sites: pd.DataFrame = field(repr=False)
@@ -77,6 +82,24 @@ class MapInfo:
     ripley: pd.DataFrame | None = field(default=None, repr=False)
     """`radius`, `K`, `L`, and the Poisson envelope `L_low` to `L_high`, in metres."""
 
+    radio: str | None = None
+    """The radio's model and threshold in words. What follows is there only with a radio."""
+
+    interferers: int = 0
+    """Sites outside a chosen area that hardly ever serve in it."""
+
+    sinr_db: dict[str, float] | None = None
+    """The best station's SINR at the 5th, 50th and 95th percentile of the area."""
+
+    rate_mbit_s: dict[str, float] | None = None
+    _reach: Reach | None = field(default=None, repr=False)
+
+    @property
+    def reach_in_words(self) -> str:
+        if self.radio is not None:
+            return f"under {self.radio}"
+        return "at their own ranges" if self.range is None else f"at range {self.range:g} m"
+
     @property
     def clustering_in_words(self) -> str:
         if self.clustering is None:
@@ -85,7 +108,9 @@ class MapInfo:
         return f"{_VERDICTS[self.clustering]}{scale} (p = {self.clustering_p:.2f})"
 
     def to_dict(self) -> dict[str, Any]:
-        tables = ("sites", "_survey", "ripley")
+        tables = ["sites", "_survey", "_reach", "ripley"]
+        if self.radio is None:
+            tables += ["radio", "interferers", "sinr_db", "rate_mbit_s"]
         figures = {name: value for name, value in vars(self).items() if name not in tables}
         curves = None if self.ripley is None else self.ripley.to_dict("list")
         return strict({"format": FORMAT, **figures, "file": str(self.file), "ripley": curves})
@@ -94,7 +119,7 @@ class MapInfo:
 def map_info(
     file: str | PathLike[str],
     *,
-    range: float | str = DEFAULT_RANGE,
+    range: float | str | None = None,
     crs: str | int | None = None,
     layer: str | None = None,
     columns: Mapping[str, str | int] | None = None,
@@ -103,14 +128,16 @@ def map_info(
     polygon: str | PathLike[str] | None = None,
     seed: int = 1,
     skip_bad_rows: bool = False,
+    radio: Mapping[str, Any] | None = None,
 ) -> MapInfo:
-    """Describe a map as a scenario with these `stations` and `area` keys would read it."""
+    """Describe a map as a scenario with these `stations`, `area` and `radio` keys would read it."""
     if (center is None) != (radius is None):
         raise InputError("center and radius go together. Give both.")
     keys = {
         "stations.layout": "map",
         "stations.file": Path(file),
-        "stations.range": range,
+        "stations.range": DEFAULT_RANGE if range is None and not radio else range,
+        "radio": dict(radio) if radio else None,
         "stations.crs": crs,
         "stations.layer": layer,
         "stations.columns": columns or None,
@@ -121,11 +148,12 @@ def map_info(
     }
     scenario = Scenario(seed=seed).updated(keys)
     notes: list[str] = []
-    survey = survey_map(scenario.stations, scenario.area, notes)
+    settings = scenario.radio if scenario.radio.model else None
+    survey = survey_map(scenario.stations, scenario.area, notes, settings)
     sites, projection, layout = survey.sites, survey.projection, survey.layout
     if survey.too_wide:
         notes.append(f"{survey.too_wide} Until then it has no area, coverage or clustering.")
-    figures = {} if layout is None else _geometry(layout, np.random.default_rng(scenario.seed))
+    figures = {} if layout is None else _geometry(layout, scenario, notes)
     warn(notes)
     return MapInfo(
         file=Path(file),
@@ -139,7 +167,8 @@ def map_info(
         crs=survey.crs,
         center=None if projection is None else (projection.latitude, projection.longitude),
         too_wide=layout is None,
-        range=scenario.stations.range if sites.own_ranges is None else None,
+        range=scenario.stations.range if sites.own_ranges is None and not radio else None,
+        interferers=survey.interferers,
         warnings=notes,
         sites=_site_table(survey),
         _survey=survey,
@@ -147,20 +176,40 @@ def map_info(
     )
 
 
-def _geometry(layout: MapLayout, rng: np.random.Generator) -> dict[str, Any]:
-    discs = Discs(layout, layout.area)
-    coverage, sites = discs.coverage, layout.sites
-    figures: dict[str, Any] = {
+def _geometry(layout: MapLayout, scenario: Scenario, notes: list[str]) -> dict[str, Any]:
+    reach: Reach
+    figures: dict[str, Any]
+    if scenario.radio.model is None:
+        reach = Discs(layout, layout.area)
+        figures = {"poisson_covered": -math.expm1(-reach.poisson_mean)}
+    else:
+        reach = Radio(layout, layout.area, None, scenario.radio, scenario.seed)
+        figures = _signal(reach, layout)
+        notes += reach.advice(scenario)
+    coverage, sites, rng = reach.coverage, layout.sites, np.random.default_rng(scenario.seed)
+    figures |= {
+        "_reach": reach,
         "area_km2": layout.area.size / 1e6,
         "density_per_km2": layout.density * 1e6,
         "covered": min(coverage.covered, 1.0),
         "mean_in_range": coverage.mean,
-        "poisson_covered": -math.expm1(-discs.poisson_mean),
     }
     if found := ripley(sites.positions[~sites.guard], layout.area, rng):
         figures |= {"clustering": found.verdict, "clustering_p": found.p_value}
         figures |= {"clustering_radius": found.furthest_at, "ripley": _ripley_table(found)}
     return figures
+
+
+def _signal(radio: Radio, layout: MapLayout) -> dict[str, Any]:
+    best = radio.finder(layout.sites).measure(layout.area.even_points(_SIGNAL_POINTS))[1]
+    sinr = np.percentile(best, _PERCENTILES).clip(1e-10)
+    decibels, names = 10 * np.log10(sinr), [f"p{each}" for each in _PERCENTILES]
+    rates = shannon_rate(radio.settings, sinr) / 1e6 * (decibels >= radio.settings.threshold)
+    return {
+        "radio": radio.description,
+        "sinr_db": dict(zip(names, decibels.tolist(), strict=True)),
+        "rate_mbit_s": dict(zip(names, rates.tolist(), strict=True)),
+    }
 
 
 def _ripley_table(found: Ripley) -> pd.DataFrame:

@@ -6,8 +6,9 @@ from pathlib import Path
 from geocache.maps.tools.info import MapInfo
 from geocache.outputs.files import check_folder, to_csv, to_image, write_new
 from geocache.outputs.strict_json import to_json
+from geocache.reach.radio.radio import Radio
 
-FILE_NAMES = ("info.json", "sites.csv", "ripley.csv", "map.png")
+FILE_NAMES = ("info.json", "sites.csv", "ripley.csv", "map.png", "signal.png", "signal.geojson")
 
 
 def save_map_info(info: MapInfo, folder: str | PathLike[str]) -> None:
@@ -22,4 +23,8 @@ def save_map_info(info: MapInfo, folder: str | PathLike[str]) -> None:
     }
     if info.ripley is not None:
         files["ripley.csv"] = to_csv(info.ripley)
+    if isinstance(info._reach, Radio):
+        from geocache.maps.signals import signal_files
+
+        files |= signal_files(info._reach, info._survey.sites)
     write_new(Path(folder), files)

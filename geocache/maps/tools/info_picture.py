@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geocache.maps.layout import MapLayout
 from geocache.maps.picture import add_legend, draw_stations, marker_size
 from geocache.maps.tools.info import MapInfo
 from geocache.outputs import style
-from geocache.reach.discs.discs import Discs
+from geocache.reach.interface import Reach
+from geocache.space.layouts import Sites
 
 
 def plot_map_info(info: MapInfo) -> Figure:
@@ -24,13 +24,12 @@ def plot_map_info(info: MapInfo) -> Figure:
         _draw_ripley(upper, lower, info.ripley)
         upper.set_title(info.clustering_in_words, fontsize="medium")
     title = f"{info.file.name}: {info.stations:,} station{'s' * (info.stations != 1)}"
-    if info._survey.layout is None:
+    if info._reach is None:
         _draw_degrees(axes, info.sites)
         title += ", too wide for one projection"
     else:
-        _draw_layout(axes, info._survey.layout)
-        reach = "their own ranges" if info.range is None else f"range {info.range:g} m"
-        title += f" on {info.area_km2:,.2f} km², {info.covered:.1%} covered at {reach}"
+        _draw_layout(axes, info._reach, info._survey.sites)
+        title += f" on {info.area_km2:,.2f} km², {info.covered:.1%} covered {info.reach_in_words}"
     figure.suptitle("".join(filter(str.isprintable, title)), parse_math=False)
     return figure
 
@@ -42,12 +41,11 @@ def _draw_degrees(axes: Axes, sites: pd.DataFrame) -> None:
     style.finish(axes, "Longitude (° east)", "Latitude (° north)")
 
 
-def _draw_layout(axes: Axes, layout: MapLayout) -> None:
-    discs = Discs(layout, layout.area)
-    draw_stations(axes, discs, layout.sites, discs.poisson_mean)
-    if layout.sites.macros is not None:
-        x, y = layout.sites.macros.T
-        size = 4 * marker_size(len(layout.sites))
+def _draw_layout(axes: Axes, reach: Reach, sites: Sites) -> None:
+    draw_stations(axes, reach, sites, reach.poisson_mean)
+    if sites.macros is not None:
+        x, y = sites.macros.T
+        size = 4 * marker_size(len(sites))
         axes.scatter(x, y, size, style.INK, marker="*", lw=0, label="macro site")
     add_legend(axes)
 

@@ -92,11 +92,14 @@ class Radio(Reach):
 
     def coverage_of(self, sites: Sites) -> Coverage:
         regions = self.sample(sites)
-        return Coverage.of(regions, f"a sample of {len(regions.shares):,} user positions")
+        return Coverage.of(
+            regions, f"a sample of {len(regions.shares):,} user positions", exact=False
+        )
 
     @property
-    def poisson_count(self) -> bool:
-        return not self.settings.interference and self._fits_the_torus
+    def poisson_mean(self) -> float:
+        """The mean number in range. With interference, that number is far from Poisson."""
+        return self.coverage.mean if isinstance(self.layout, FixedLayout) else self._typical_count
 
     def advice(self, scenario: Scenario) -> list[str]:
         sites = self.layout.draw(np.random.default_rng(0))
@@ -107,7 +110,7 @@ class Radio(Reach):
     def _over_layouts(self) -> Coverage:
         layout, radio = self.layout, self.settings
         if isinstance(layout, PoissonLayout) and layout.inside:
-            if self.poisson_count:
+            if not radio.interference and self._fits_the_torus:
                 return poisson_coverage(self._typical_count)
             large = layout.area.period is None or layout.inside >= FEWEST_ON_A_TORUS * radio.reuse
             if radio.interference and large:
@@ -119,7 +122,7 @@ class Radio(Reach):
         draws = (self.sample(layout.draw(rng), each) for _ in range(count))
         counts = np.concatenate([regions.in_range.counts for regions in draws])
         method = f"a sample of {len(counts):,} user positions on {count} layout{'s' * (count > 1)}"
-        return Coverage(np.bincount(counts) / len(counts), method)
+        return Coverage(np.bincount(counts) / len(counts), method, exact=False)
 
     def _sample_size(self, sites: Sites, most_points: int | None) -> int:
         usual = min(max(_POINTS_PER_STATION * len(sites), _FEWEST_POINTS), _MOST_POINTS)
