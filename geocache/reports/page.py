@@ -61,3 +61,11 @@ class Page:
         template = resources.files("geocache.reports").joinpath("page.html").read_text("utf-8")
         text = jinja2.Template(template, autoescape=True, trim_blocks=True).render(page=self)
         return text.encode(errors="replace").decode()  # a file's name may be in no encoding
+
+
+def repetition(command: str, scenario: str, facts: Mapping[str, str]) -> Section:
+    text = (
+        "Run this command beside scenario.toml, whose text follows it. The input files must be "
+        "where the scenario says."
+    )
+    return Section("How to repeat it", [text], code=[command, scenario], facts=facts)

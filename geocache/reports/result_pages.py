@@ -12,7 +12,7 @@ from geocache.experiments.sizing import Sizing
 from geocache.outputs.files import figure, to_image
 from geocache.reports import answers, words
 from geocache.reports.assumptions import assumptions
-from geocache.reports.page import Cell, Page, Picture, Section, Table
+from geocache.reports.page import Cell, Page, Picture, Section, Table, repetition
 from geocache.reports.pictures import overview
 from geocache.reports.pictures.comparison import plot_comparison
 from geocache.reports.pictures.sizing import columns_of, sizing_panels
@@ -207,16 +207,10 @@ def _search(sizing: Sizing) -> Section:
 
 
 def _repetition(result: Analysis | Comparison | Sizing) -> Section:
-    return repetition(shlex.join(["geocache", *command_of(result)]), result.scenario.to_toml(), {})
-
-
-def repetition(command: str, scenario: str, facts: dict[str, str]) -> Section:
-    text = (
-        "Run this command beside scenario.toml, whose text follows it. The input files must be "
-        "where the scenario says."
+    version = {"Version": f"geocache {__version__}, on Python {platform.python_version()}"}
+    return repetition(
+        shlex.join(["geocache", *command_of(result)]), result.scenario.to_toml(), version
     )
-    versions = {"Version": f"geocache {__version__}, on Python {platform.python_version()}"}
-    return Section("How to repeat it", [text], code=[command, scenario], facts=facts or versions)
 
 
 def command_of(result: Analysis | Comparison | Sizing) -> list[str]:
