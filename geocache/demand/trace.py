@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import pyarrow
 
-from geocache.arrays import Floats, Ints
+from geocache.arrays import Bools, Floats, Ints
 from geocache.demand import fitting, trace_values
 from geocache.demand.library import Library, zipf
 from geocache.demand.popularity_files import COUNTS
 from geocache.demand.processes import BLOCK, Arrivals, Process
 from geocache.demand.trace_files import TraceTable, no_requests, open_trace
+from geocache.demand.trace_numbering import Numerals, numbered
 from geocache.errors import shorten
 from geocache.inputs.cells import simplify, to_number
 from geocache.scenario.tables import Demand
@@ -56,8 +56,8 @@ class Trace:
 
     def fit(self) -> tuple[Library, dict[str, float]]:
         """The library that stands for the trace in theory and plans, and the fitted figures."""
-        counts = np.bincount(self.files)
-        ranking = np.argsort(-counts, kind="stable")
+        counts = fitting.request_counts(self.files)
+        ranking = np.sort(np.arange(len(counts)) - (counts << 32)) & 0xFFFFFFFF  # ties keep order
         exponent = fitting.zipf_exponent(counts[ranking])
         popularity = np.empty(len(counts))
         popularity[ranking] = zipf(len(counts), exponent)
@@ -66,7 +66,7 @@ class Trace:
             "files": len(counts),
             "rate": len(self.times) / self.span,
             "zipf": exponent,
-            "shape": fitting.weibull_shape(self.times, self.files),
+            "shape": fitting.weibull_shape(self.times, self.files, counts),
         }
         return Library(popularity, np.ones(len(counts)), self.names), figures
 
@@ -87,14 +87,14 @@ def load_trace(demand: Demand, notes: list[str]) -> Trace:
             if "size" in table.values
             else None
         )
-        order = np.flatnonzero(table.sound)
-        if not len(order):
+        if not table.sound.any():
             raise no_requests(table.path, table.sheet.bad_rows)
+        order = _in_order(table.sound, times)
         if times is None:
-            times = np.arange(len(order), dtype=float) * demand.time_scale
+            times = np.arange(np.count_nonzero(table.sound), dtype=float) * demand.time_scale
         else:
-            order = order[np.argsort(times[order], kind="stable")]
-            times = times[order] - times[order[0]]
+            times = times[order]
+            times = times - times[0] if times[0] else times
         files, names = _numbered(*coded["item"], order)
         notes += _item_doubts(table, names, len(files))
         users = places = None
@@ -135,7 +135,7 @@ class Replay(Process):
         )
 
 
-def _item_doubts(table: TraceTable, names: list[str], requests: int) -> Iterator[str]:
+def _item_doubts(table: TraceTable, names: Sequence[str], requests: int) -> Iterator[str]:
     path, sheet = table.path, table.sheet
     if len(names) == requests >= _SURELY_REPEATING:
         yield (
@@ -153,23 +153,38 @@ def _item_doubts(table: TraceTable, names: list[str], requests: int) -> Iterator
             )
 
 
-def _user_doubts(table: TraceTable, users: Ints, names: list[str]) -> Iterator[str]:
+def _user_doubts(table: TraceTable, users: Ints, names: Sequence[str]) -> Iterator[str]:
     """A server behind a proxy logs the proxy's address for everybody."""
     counts = np.bincount(users)
     if len(users) >= _SURELY_REPEATING and (share := counts.max() / len(users)) >= _NEARLY_ALL:
         yield (
             f"{table.path}: {share:.0%} of the requests are from the user "
-            f"{shorten(names[counts.argmax()])}, and so from one place at a time. To spread them "
-            "over the area, set demand.columns.user = false."
+            f"{shorten(names[int(counts.argmax())])}, and so from one place at a time. To spread "
+            "them over the area, set demand.columns.user = false."
         )
 
 
-def _numbered(codes: Ints, values: pyarrow.Array, order: Ints) -> tuple[Ints, list[str]]:
-    numbers, firsts = pd.factorize(codes[order])
-    names = values.take(firsts).to_pylist()
+def _in_order(sound: Bools, times: Floats | None) -> Ints | slice:
+    """The sound rows by time. Usually that is all rows as they stand, which need no copy."""
+    if sound.all() and (times is None or (times[:-1] <= times[1:]).all()):
+        return slice(None)
+    rows = np.flatnonzero(sound)
+    return rows if times is None else rows[np.argsort(times[rows], kind="stable")]
+
+
+def _numbered(
+    codes: Ints, values: pyarrow.Array, order: Ints | slice
+) -> tuple[Ints, Sequence[str]]:
+    if not isinstance(order, slice):
+        codes, firsts = numbered(codes[order])
+        values = values.take(firsts)
+    codes = np.require(codes, np.int32, "W")
+    if pyarrow.types.is_integer(values.type):
+        return codes, Numerals(values.to_numpy())
+    names = values.to_pylist()
     if values.type != pyarrow.string():
         names = [name.hex() if isinstance(name, bytes) else str(name) for name in names]
-    return numbers.astype(np.int32), names
+    return codes, names
 
 
 def _hashed(names: Sequence[str]) -> Floats:

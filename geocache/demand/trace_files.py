@@ -54,6 +54,8 @@ class TraceTable:
 
     def refuse(self, bad: Bools, role: str, problem: str) -> None:
         """Raise InputError for the first bad row, or count them all and leave them out."""
+        if not bad.any():
+            return
         indices = np.flatnonzero(bad & self.sound)
         self.sound[indices] = False
         place, totals = f"{self.path}, {self.sheet.place_name}", []
@@ -108,7 +110,7 @@ def open_trace(demand: Demand, notes: list[str]) -> Iterator[TraceTable]:
             )
             for index, role in enumerate(places)
         }
-        lines = np.concatenate([lines for lines, _ in pieces])
+        lines = np.concatenate([lines for lines, _ in pieces]) if pieces[1:] else pieces[0][0]
         del pieces
         accounts = [bad_rows, *([table.without_url] if isinstance(table, ServerLog) else [])]
         if not len(lines):

@@ -29,6 +29,8 @@ _VIRTUAL_HOST = re.compile(  # with a port, or before the client's address
     r"([\w.-]+(?=:\d+ \S+ \S+ [^\[])|[\w.-]*[a-z](?= \d+\.\d+\.\d+\.\d+ \S+ [^\[]))\S* "
 )
 _PROTOCOL = re.compile(r" HTTP/\S*$")
+_RECORDS_AT_ONCE = 1 << 14
+"""So few stay in the processor's cache while their fields are copied out."""
 _RECORD = np.dtype([("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")])
 
 
@@ -164,12 +166,15 @@ class OracleGeneral(LongTable):
         if rest:
             problem = "the file ends within this record. Copy it again."
             sheet.bad_rows.add(f"{sheet.path}, record", [count + 1], "cut short", problem)
+        names = _RECORD.names or ()
+        fields = {names[column]: np.empty(count, _RECORD[column]) for column in columns}
         with open_bytes(sheet.path) as stream:
-            for start in range(0, count, 1 << 20):
-                records = _records(stream.read(_RECORD.itemsize << 20))
-                fields = [records[name] for name in _RECORD.names or ()]
-                values = [pyarrow.chunked_array([fields[column].copy()]) for column in columns]
-                yield np.arange(len(records)) + start + 1, values
+            for start in range(0, count, _RECORDS_AT_ONCE):
+                records = _records(stream.read(_RECORD.itemsize * _RECORDS_AT_ONCE))
+                for name, field in fields.items():
+                    field[start : start + _RECORDS_AT_ONCE] = records[name]
+        values = [pyarrow.chunked_array([fields[names[column]]]) for column in columns]
+        yield np.arange(1, count + 1, dtype=np.int32), values
 
 
 def _records(data: bytes) -> np.ndarray:

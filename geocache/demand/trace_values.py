@@ -5,12 +5,14 @@ import pyarrow
 from pyarrow import compute, types
 
 from geocache.arrays import Floats, Ints
+from geocache.compiling import kernel
 from geocache.demand.trace_columns import time_candidates
 from geocache.demand.trace_files import TraceTable
+from geocache.demand.trace_numbering import numbered
 from geocache.errors import InputError, shorten
 from geocache.inputs.cells import bytes_per_unit, words_of
 from geocache.inputs.grouped import read_cells
-from geocache.inputs.times import TimeReader, to_numbers
+from geocache.inputs.times import TimeReader, as_stored, to_numbers
 from geocache.scenario.tables import Demand
 
 _NO_SIZE = ("", "-", "NA", "N/A", "NULL", "null", "-1")
@@ -20,13 +22,23 @@ _NOTABLE_SHARE = 0.05
 
 
 def read_names(table: TraceTable, role: str) -> tuple[Ints, pyarrow.Array]:
-    """Each row's index into the column's distinct values. Rows without a value are refused."""
-    coded = compute.dictionary_encode(table.values[role]).combine_chunks()
+    """Each row's index into the column's distinct values, which are in order of appearance.
+
+    Rows without a value are refused.
+    """
+    values = table.values[role]
+    if types.is_integer(values.type) and not values.null_count:
+        codes, numbers = numbered(values.to_numpy())
+        return codes, pyarrow.array(numbers)
+    coded = compute.dictionary_encode(values).combine_chunks()
     names, codes = coded.dictionary, coded.indices.fill_null(-1).to_numpy()
     blank = names.is_null(nan_is_null=True)
     if names.type == pyarrow.string():
         blank = compute.equal(names, "").fill_null(True)
     table.refuse(np.append(blank.to_numpy(zero_copy_only=False), True)[codes], role, "is missing")
+    if types.is_dictionary(values.type):  # the file's own may have any order, and unused values
+        codes, firsts = numbered(codes)
+        names = names.take(pyarrow.array(firsts, mask=firsts < 0))
     return codes, names
 
 
@@ -67,9 +79,9 @@ def read_times(
     else:
         times = reader.read(_plain(table, "time"), table.name("time"))
     problem = f"cannot be read as the other rows' {times.form}"
-    if np.isnan(times.seconds).all():
+    if (unread := np.isnan(times.seconds)).all():
         problem = "is neither a number nor a date such as 2024-05-17 08:30:00"
-    table.refuse(np.isnan(times.seconds), "time", problem)
+    table.refuse(unread, "time", problem)
     remarks["time"] = f", as {times.form}"
     if times.doubt:
         placed = times.doubt.startswith(str(table.path))
@@ -111,7 +123,7 @@ def read_sizes(
         )
         return None
     remarks["size"] = f", in units of {unit:,.13g} bytes" * (unit != 1)
-    return sizes * unit
+    return sizes if unit == 1 else sizes * float(unit)
 
 
 def _size_numbers(table: TraceTable, whole: bool, notes: list[str]) -> Floats:
@@ -133,27 +145,29 @@ def _size_numbers(table: TraceTable, whole: bool, notes: list[str]) -> Floats:
                 notes,
             )
             return np.array([*numbers, 0], float)[codes]
-    return np.where(values.is_null().to_numpy(), 0.0, to_numbers(values))
+    sizes = as_stored(values)
+    return np.where(values.is_null().to_numpy(), 0.0, sizes) if values.null_count else sizes
 
 
 def item_sizes(
     table: TraceTable, sizes: Floats, files: Ints, remarks: dict[str, str], notes: list[str]
 ) -> Floats | None:
     """The largest for each item, since logs also record partial and empty responses."""
-    largest = np.zeros(files.max() + 1)
-    np.maximum.at(largest, files, sizes)
+    extremes = np.tile([np.inf, 0.0], (files.max() + 1, 1))
+    _widen(extremes, files, sizes)
+    smallest, largest = extremes.T
     if not largest.any():
         remarks["size"] = " cannot be used, as none is above 0"
         return None
     unknown = largest == 0
     median = float(np.quantile(largest[~unknown], 0.5, method="higher"))
     assumed = f"the median of {median:,.13g} bytes is assumed"
-    if (share := unknown[files].mean()) >= _NOTABLE_SHARE:
+    if unknown.any() and (share := unknown[files].mean()) >= _NOTABLE_SHARE:
         notes.append(
             f"{table.path}: {share:.0%} of the requests are for items that never have a size, as "
             f"with status 304. Where sizes are used, {assumed} for them."
         )
-    changing = np.count_nonzero(np.bincount(files[sizes != largest[files]]))
+    changing = np.count_nonzero(smallest < largest)
     counts = {
         "the largest is kept for items whose size changes": changing,
         f"{assumed} for items with no size": np.count_nonzero(unknown),
@@ -162,6 +176,17 @@ def item_sizes(
         f", where {what} ({count:,} of {len(largest):,})" for what, count in counts.items() if count
     ).replace("), where", "), and")
     return np.where(unknown, median, largest)
+
+
+@kernel
+def _widen(extremes: Floats, files: Ints, sizes: np.ndarray) -> None:
+    """Make each item's smallest and largest size cover those of its requests."""
+    for request in range(len(files)):
+        file, size = np.uint32(files[request]), float(sizes[request])
+        if size < extremes[file, 0]:
+            extremes[file, 0] = size
+        if size > extremes[file, 1]:
+            extremes[file, 1] = size
 
 
 def read_degrees(table: TraceTable) -> Floats:

@@ -66,7 +66,7 @@ class TimeReader:
         if _is_spelled(values):
             return self._spelled(values)
         self._refuse_thousands(values)
-        numbers, unit = to_numbers(values), unit_of(title)
+        numbers, unit = as_stored(values), unit_of(title)
         if unit in (None, "days") and _are_packed_dates(numbers):
             whole = np.nan_to_num(numbers).astype(np.int64)
             return self._spelled(pyarrow.chunked_array([whole]))
@@ -82,7 +82,9 @@ class TimeReader:
             return Times(counts * self.time_scale, form, doubt if size != 1 else None)
         if size == DAY and _on_whole_seconds(numbers):
             return Times(np.round(counts * DAY), form)
-        return Times(counts * size if size >= 1 else counts / round(1 / size), form, doubt)
+        if size != 1:
+            counts = counts * size if size > 1 else counts / round(1 / size)
+        return Times(counts, form, doubt)
 
     def read_days(self, values: pyarrow.ChunkedArray) -> Floats:
         """The seconds of a column of dates or numbered days, for `read_within`."""
@@ -129,7 +131,7 @@ class TimeReader:
 
     def _unit(self, numbers: np.ndarray, title: str) -> tuple[float, str, str | None]:
         """The seconds in one unit, as the header or the size of the values tells."""
-        known = numbers[np.isfinite(numbers)]
+        known = numbers[np.isfinite(numbers)] if numbers.dtype.kind == "f" else numbers
         sample = known[:: len(known) // 1000 + 1] if len(known) else np.zeros(1)
         low, middle, high = np.quantile(sample.astype(float), (0, 0.5, 1))
         if (unit := unit_of(title)) and (_UNITS[unit][0] <= 1 or middle < _EPOCH_SECONDS[0]):
@@ -217,6 +219,12 @@ def to_numbers(values: pyarrow.ChunkedArray) -> np.ndarray:
     return np.where(np.abs(numbers) < 1e100, numbers, np.nan)
 
 
+def as_stored(values: pyarrow.ChunkedArray) -> np.ndarray:
+    """Like `to_numbers`, but it spares the copy that widens 32-bit integers."""
+    narrow = values.type in (pyarrow.int32(), pyarrow.uint32()) and not values.null_count
+    return values.to_numpy() if narrow else to_numbers(values)
+
+
 def _is_text(values: pyarrow.ChunkedArray) -> bool:
     return types.is_string(values.type) or types.is_large_string(values.type)
 
@@ -236,9 +244,9 @@ def _is_spelled(values: pyarrow.ChunkedArray) -> bool:
 
 
 def _from_first(numbers: np.ndarray) -> Floats:
-    if numbers.dtype.kind == "i" and numbers.min() < 0:
-        numbers = numbers.astype(float)  # the difference might not fit an integer
-    return (numbers - np.fmin.reduce(numbers)).astype(float)
+    first = np.fmin.reduce(numbers) if numbers.dtype.kind == "f" else numbers.min()
+    kind = float if first < 0 else None  # the difference might not fit an integer
+    return np.subtract(numbers, first, out=np.empty(len(numbers)), dtype=kind)
 
 
 def _are_packed_dates(numbers: np.ndarray) -> bool:
