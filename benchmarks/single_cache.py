@@ -44,6 +44,21 @@ def theirs(path: Path, name: str) -> tuple[float, float, int]:
     return loading, replaying, round(ratios[0] * REQUESTS)
 
 
+def whole_run(path: Path, what: str) -> Finding:
+    """All that `geocache.run` does: reading, the fit, theory, the replay and the tables."""
+    scenario = geocache.Scenario(
+        stations={"layout": "separate", "count": 1, "capacity": CAPACITY},
+        demand={"process": "trace", "file": path},
+    )
+    runs = [(timed(lambda: geocache.run(scenario), 1), theirs(path, "lru")) for _ in range(6)]
+    (_, result), (_, _, misses) = runs[0]
+    assert result.simulated["misses"].mean == misses
+    seconds = min(own for (own, _), _ in runs)
+    peer = min(loading + replaying for _, (loading, replaying, _) in runs)
+    title = f"From oracleGeneral with {what} to the misses, speed over libCacheSim"
+    return Finding(title, peer / seconds, f"{seconds:.3f} s against {peer:.3f} s", at_least=1)
+
+
 def measure() -> Iterator[Finding]:
     if importlib.util.find_spec("libcachesim") is None:
         print('Skipped the single cache: install the "bench" extra.')
@@ -69,4 +84,8 @@ def measure() -> Iterator[Finding]:
                 f"loading takes {load:.2f} s against {peer_load:.3f} s"
             )
             title = f"One {PEERS[name]} cache, speed over libCacheSim"
-            yield Finding(title, peer / replay, detail, at_least=2 if name == "lru" else 1)
+            yield Finding(title, peer / replay, detail, at_least=3 if name == "lru" else 1)
+        yield whole_run(binary, "small ids")
+        records["id"] = pd.util.hash_array(records["id"])
+        records.tofile(binary)
+        yield whole_run(binary, "hashed ids")

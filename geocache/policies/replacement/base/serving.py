@@ -8,7 +8,7 @@ from geocache.policies.replacement.base.eviction import Eviction
 from geocache.policies.replacement.structures import hash_table, heap, timers
 from geocache.policies.replacement.structures.hash_table import FILE, HashTable, size_of
 from geocache.policies.replacement.structures.prefetching import look_ahead
-from geocache.policies.replacement.structures.recency_list import NONE
+from geocache.policies.replacement.structures.recency_list import NONE, row
 from geocache.policies.replacement.structures.timers import Timers
 
 STORES = ("nearest", "all", "lazy", "delta")
@@ -44,8 +44,8 @@ def serve(
     """
     table, each, crowded = network.table, network.store in (ALL, DELTA), False
     for request in range(start, len(batch.files)):
-        file, now = batch.files[request], batch.times[request]
-        first, end = batch.offsets[request], batch.offsets[request + 1]
+        file, now = batch.files[row(request)], batch.times[row(request)]
+        first, end = batch.offsets[row(request)], batch.offsets[row(request + 1)]
         _expire(network, now)
         look_ahead(table.bloom, table, batch, request)
         if coded:
@@ -59,7 +59,7 @@ def serve(
         for entry in range(nearest, end if each else nearest + 1):
             chance = chances[entry if each else request] if len(chances) else 0.0
             if chance < network.q:
-                station, chance = batch.stations[entry], chance / network.q
+                station, chance = batch.stations[row(entry)], chance / network.q
                 if network.store == LAZY:
                     chance *= end - first
                     station, chance = batch.stations[first + int(chance)], chance % 1
@@ -77,27 +77,28 @@ def serve(
 
 def _fetch(network: Network, batch: Batch, outcome: Outcome, request: int) -> int:
     """Serve from the nearest holder. On a miss, return the nearest entry that the file fits."""
-    table, file, end = network.table, batch.files[request], batch.offsets[request + 1]
+    table, file, end = network.table, batch.files[row(request)], batch.offsets[row(request + 1)]
     nearest = slot = NONE
-    for entry in range(batch.offsets[request], end):
-        slot = hash_table.find(table, batch.stations[entry], file)
+    for entry in range(batch.offsets[row(request)], end):
+        station = batch.stations[row(entry)]
+        slot = hash_table.find(table, station, file)
         if slot != NONE:
             nearest = entry
             break
-        if nearest == NONE and table.capacities[batch.stations[entry]] >= _size(table, file):
+        if nearest == NONE and table.capacities[row(station)] >= _size(table, file):
             nearest = entry
     if nearest != NONE:
-        requested(table, network.state, batch.stations[nearest], batch, request)
+        requested(table, network.state, batch.stations[row(nearest)], batch, request)
     if slot == NONE:
         return nearest
-    outcome.fetched[nearest], outcome.missing[request] = 1.0, 0.0
+    outcome.fetched[row(nearest)], outcome.missing[row(request)] = 1.0, 0.0
     for entry in range(nearest + 1, nearest if network.store == NEAREST else end):
         copy = hash_table.find(table, batch.stations[entry], file)
         if copy != NONE:
             if network.store != ALL:
                 return NONE  # under LAZY and DELTA only a sole holder refreshes
             _refresh(network, batch.stations[entry], copy, batch.times[request])
-    _refresh(network, batch.stations[nearest], slot, batch.times[request])
+    _refresh(network, batch.stations[row(nearest)], slot, batch.times[request])
     return NONE
 
 
@@ -140,13 +141,13 @@ def _refresh_useful(
 
 def _store(network: Network, station: int, file: int, now: float, chance: float) -> None:
     table, state = network.table, network.state
-    size, before, slot = _size(table, file), table.free[station], NONE
-    if size > table.capacities[station] or not admits(table, state, station, file):
+    size, before, slot = _size(table, file), table.free[row(station)], NONE
+    if size > table.capacities[row(station)] or not admits(table, state, station, file):
         return
     if simple and not ghosts and not before:  # one file makes way for another
         slot = victim(table, state, station, chance)
         hash_table.replace(table, station, slot, file)
-        network.ledger[station, WRITTEN] += 1
+        network.ledger[row(station), WRITTEN] += 1
         stored(table, state, station, slot)
         return
     while not (simple and not ghosts) and table.free[station] < size:

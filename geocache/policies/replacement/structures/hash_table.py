@@ -20,7 +20,7 @@ FILE, CHAIN = 0, 3
 FIRST, SLOTS, SIZE, BUCKETS, SHIFT = range(5)
 """Columns of `stations`. A station has SLOTS `members` from FIRST on, and uses the first SIZE."""
 
-GUESSES = 8
+GUESSES = 16
 _BUCKETS_PER_SLOT = 3
 _FREE_BUCKETS = 1 << 18
 """This many fit in the processor's cache."""
@@ -123,7 +123,7 @@ def find(table: HashTable, station: int, file: int) -> int:
     """The slot that holds a file, or NONE. Changes nothing."""
     if not bloom_filter.may_hold(table.bloom, station, file):
         return NONE
-    slot = table.buckets[bucket_of(table, station, file)]
+    slot = table.buckets[row(bucket_of(table, station, file))]
     while slot != NONE and table.slots[row(slot), FILE] != file:
         slot = table.slots[row(slot), CHAIN]
     return slot
@@ -247,7 +247,7 @@ def _release_bit(bloom: BloomFilter, table: HashTable, station: int, file: int) 
     except at a station with more buckets than there are rows, which therefore keeps its bits."""
     if bloom is None:
         return
-    slot = table.buckets[bucket_of(table, station, file)]
+    slot = table.buckets[row(bucket_of(table, station, file))]
     while slot != NONE and row_of(bloom, table.slots[slot, FILE]) != row_of(bloom, file):
         slot = table.slots[slot, CHAIN]
     if slot == NONE and len(bloom) >> (32 - table.stations[station, SHIFT]):

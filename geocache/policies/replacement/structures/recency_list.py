@@ -20,7 +20,7 @@ def row(index: int) -> np.uint64:
 
 @inline
 def oldest(links: Ints, newest: Ints, ring: int) -> int:
-    return links[newest[ring], NEWER]
+    return np.int64(links[newest[row(ring)], NEWER])  # type: ignore[return-value]
 
 
 @inline
@@ -43,7 +43,7 @@ def remove(links: Ints, newest: Ints, ring: int, slot: int) -> None:
 
 @inline
 def refresh(links: Ints, newest: Ints, ring: int, slot: int) -> None:
-    if slot != newest[ring] and slot != oldest(links, newest, ring):
+    if slot != newest[row(ring)] and slot != oldest(links, newest, ring):
         remove(links, newest, ring, slot)
         append(links, newest, ring, slot)
-    newest[ring] = slot  # for the oldest, this just turns the ring
+    newest[row(ring)] = slot  # for the oldest, this just turns the ring
