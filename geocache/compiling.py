@@ -12,19 +12,19 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, typeof_impl
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    return _compiled(function)
+    return _compiled(_stamped(function))
 
 
 def inline(function: Function) -> Function:
@@ -33,7 +33,43 @@ def inline(function: Function) -> Function:
     It must not allocate arrays: it is compiled without reference counting, whose atomic
     operations on each array argument would cost more than the helper itself.
     """
-    return _compiled(function, forceinline=True, _nrt=False)
+    if numba.config.DISABLE_JIT or not function.__module__.startswith("geocache."):
+        return _compiled(_stamped(function), forceinline=True, _nrt=False)
+    return cast(Function, _Helper(function))
+
+
+class _Helper:
+    """Kernels get a form with no entry from Python, which would be slow to compile."""
+
+    def __init__(self, function: Any) -> None:
+        functools.update_wrapper(self, function)
+        # Numba first looks at the file when the helper is used, which may be after an edit.
+        self.py_func, self._stamp = _stamped(function), zlib.crc32(_source(function.__module__))
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._for_python(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__name__
+
+    @functools.cached_property
+    def for_kernels(self) -> Any:
+        return self._form("inner", no_cpython_wrapper=True)
+
+    @functools.cached_property
+    def _for_python(self) -> Any:
+        return self._form("outer")
+
+    def _form(self, name: str, **options: bool) -> Any:
+        plain = self.py_func
+        copy = FunctionType(
+            plain.__code__, plain.__globals__, None, plain.__defaults__, plain.__closure__
+        )
+        copy.__qualname__ = f"{plain.__qualname__}_{self._stamp:08x}_{name}"
+        return _compiled(copy, forceinline=True, _nrt=False, **options)
+
+
+typeof_impl.register(_Helper, lambda helper, context: typeof_impl(helper.for_kernels, context))
 
 
 @functools.cache
@@ -52,7 +88,9 @@ def specialised(template: Callable[..., Any], parts: Any, **flags: bool) -> Call
             copy = FunctionType(plain.__code__, scope)
             copy.__qualname__ = f"{name}_{stamp:08x}"
             inner = plain is not template  # its entry from Python would take long to compile
-            scope[name] = _compiled(copy, forceinline=inner, no_cpython_wrapper=inner, _nrt=False)
+            scope[name] = _compiled(
+                _stamped(copy), forceinline=inner, no_cpython_wrapper=inner, _nrt=False
+            )
     return scope[template.__name__]
 
 
@@ -75,11 +113,15 @@ def _prefetch(typing: Any, array: Any, row: Any) -> Any:
 prefetch = (lambda array, row: None) if numba.config.DISABLE_JIT else intrinsic(_prefetch)
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    # Numba notices edits only to a kernel's own file. The name carries those to what it imports.
+def _stamped(function: Function) -> Function:
+    """Numba notices edits only to a kernel's own file. Its name carries those to its imports."""
     function.__qualname__ += f"_{_imports_stamp(function.__module__):08x}"
     if function.__module__.startswith("geocache."):
         _source(function.__module__)  # now, since `specialised` may ask after the file is edited
+    return function
+
+
+def _compiled(function: Function, **options: Any) -> Function:
     compile_ = functools.partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
         return compile_(cache=True)(function)

@@ -1,5 +1,7 @@
 """The `geocache` command."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -43,6 +45,8 @@ def _top(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        _collect_garbage_less()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -55,6 +59,13 @@ def main(arguments: list[str] | None = None) -> None:
             _fail(str(error))
         except MemoryError:
             _fail("Out of memory. Lower the number of stations, users or files, or the capacity.")
+
+
+def _collect_garbage_less() -> None:
+    """Importing and compiling make a million objects that stay, and Python would search them for
+    garbage again and again, and once more on exit."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
