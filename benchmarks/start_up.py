@@ -17,7 +17,6 @@ ROOT = Path(__file__).resolve().parents[1]
 BASELINE = "e449a75"
 COMMANDS = {
     "geocache run": ("run",),
-    "geocache run, of one replication": ("run", "--set", "run.replications=1"),
     "geocache analyze": ("analyze",),
     "geocache --help": ("--help",),
 }

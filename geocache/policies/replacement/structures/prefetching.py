@@ -49,7 +49,7 @@ def _guess(table: HashTable, batch: Batch, request: int) -> int:
     """Note the station that will probably serve or store a request, and return its bucket."""
     file, first = batch.files[row(request)], batch.offsets[row(request)]
     end = batch.offsets[row(request + 1)]
-    station = batch.stations[row(first)] if first < end else np.int32(0)
+    station = batch.stations[row(first)] if first < end else 0
     for entry in range(end - 1, first - 1, -1):  # backwards and to the end, it needs no branch
         other = batch.stations[row(entry)]
         station = other if bloom_filter.may_hold(table.bloom, other, file) else station
