@@ -33,7 +33,9 @@ def inline(function: Function) -> Function:
     It must not allocate arrays: it is compiled without reference counting, whose atomic
     operations on each array argument would cost more than the helper itself.
     """
-    if numba.config.DISABLE_JIT or not function.__module__.startswith("geocache."):
+    if numba.config.DISABLE_JIT:
+        return function
+    if not function.__module__.startswith("geocache."):
         return _compiled(_stamped(function), forceinline=True, _nrt=False)
     return cast(Function, _Helper(function))
 
