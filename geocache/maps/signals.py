@@ -25,6 +25,7 @@ LABELS = {
     "count": "Stations that can serve",
 }
 _GIS_PIXELS = 120
+_AROUND = np.array([[-0.03], [0.03]])
 _UNSERVED = "#F3C9B4"
 
 
@@ -47,10 +48,13 @@ def plot_signal(radio: Radio, sites: Sites, grid: SignalGrid | None = None) -> F
     """A panel for each of `LABELS`."""
     grid = grid or radio.survey(sites)
     shape = float(np.clip(np.ptp(grid.y) / np.ptp(grid.x), 0.4, 1.5))
-    figure = Figure(figsize=(15, 2 + 4.3 * shape), layout="constrained")
+    figure = Figure(figsize=(15, 1.7 + 4.1 * shape), layout="constrained")
     for axes, (quantity, label) in zip(figure.subplots(1, 3), LABELS.items(), strict=True):
         layer = draw_signal(axes, grid, quantity)
         draw_ground(axes, radio.layout)
+        low, high = radio.layout.area.bounds + _AROUND * radio.layout.area.diameter
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        axes.locator_params(nbins=5)
         size = marker_size(len(sites))
         axes.scatter(*sites.positions.T, size, "white", marker="^", lw=0.4, edgecolors=style.INK)
         bar = add_colour_bar(axes, layer, label)

@@ -1,6 +1,5 @@
 """The stations whose SINR reaches the threshold at a point, the highest first."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,10 +7,12 @@ import numpy as np
 from geocache.arrays import Floats, Ints
 from geocache.compiling import inline, kernel, prefetch
 from geocache.reach.lists import NO_AMOUNTS, InRange
-from geocache.reach.radio import links, quadtree, shadowing
-from geocache.reach.radio.links import Channel, fade, level_at, shortest
+from geocache.reach.radio import quadtree, shadowing
+from geocache.reach.radio.links import Channel, by_distance, channel_of
+from geocache.reach.radio.memo import Memo
 from geocache.reach.radio.propagation import shannon_rate
 from geocache.reach.radio.quadtree import Quadtree, background_at, locate
+from geocache.reach.radio.reception import Links, receive
 from geocache.scenario.radio import Radio
 from geocache.space.areas import Area
 
@@ -36,12 +37,16 @@ class SignalFinder:
         unit_bytes: float | None = None,
     ) -> None:
         self._radio, self._area, self._unit_bytes = radio, area, unit_bytes
-        self.antennas, self._channel = antennas, links.channel_of(radio, area)
+        self.antennas, self._channel = (
+            antennas,
+            channel_of(radio, area, bool(antennas["sharpness"].any())),
+        )
         rare = _RARE_INTERFERER if radio.interference else _RARE_SERVER
-        self._table = links.by_distance(radio, rare)
+        self._table = by_distance(radio, rare)
         margin = 0.0 if area.period is not None else max(margin, 0.05 * area.diameter)
         box = area.bounds + np.array([[-margin], [margin]])
         self._tree = quadtree.build(self._channel, self._table, antennas, box, beyond)
+        self.memo: Memo | None = None
         self.most_in_range = int(antennas["site"].max(initial=-1)) + 1
         """No point is in range of more stations."""
         if radio.interference:  # each has its share of the band's power
@@ -52,23 +57,35 @@ class SignalFinder:
 
     def query(self, points: Floats, rng: np.random.Generator | None = None) -> InRange:
         """On a torus, points must be wrapped. Each point takes one draw of `rng` for its fades."""
-        found = self.measure(points, rng)[0]
-        if self._unit_bytes is None:
-            return found._replace(rates=NO_AMOUNTS)
-        return found._replace(rates=shannon_rate(self._radio, found.rates) / 8 / self._unit_bytes)
+        if self.memo is None:
+            return self._lists(*self._keyed(points, rng))
+        return self.memo.answer(self._lists, *self._keyed(points, rng))
 
     def measure(
         self, points: Floats, rng: np.random.Generator | None = None
     ) -> tuple[InRange, Floats]:
         """Lists with each SINR as a plain ratio in `rates`, and each point's best SINR, which may
         be below the threshold."""
+        return self._measure(*self._keyed(points, rng))
+
+    def _keyed(self, points: Floats, rng: np.random.Generator | None) -> tuple[Floats, np.ndarray]:
         points = np.ascontiguousarray(points, float)
-        keys = np.zeros(len(points), np.uint64)
-        if self._channel.fading:
-            keys = (rng or np.random.default_rng(0)).bit_generator.random_raw(len(points))
-            if rng is None:
-                keys ^= shadowing.origins(points, 0)
-        place = self._channel, self._table, shadowing.pattern(), self.antennas, self._tree
+        if not self._channel.fading:
+            return points, np.zeros(len(points), np.uint64)
+        if rng is not None:
+            return points, rng.bit_generator.random_raw(len(points))
+        keys = np.random.default_rng(0).bit_generator.random_raw(len(points))
+        return points, keys ^ shadowing.origins(points, 0)
+
+    def _lists(self, points: Floats, keys: np.ndarray) -> InRange:
+        found = self._measure(points, keys)[0]
+        if self._unit_bytes is None:
+            return found._replace(rates=NO_AMOUNTS)
+        return found._replace(rates=shannon_rate(self._radio, found.rates) / 8 / self._unit_bytes)
+
+    def _measure(self, points: Floats, keys: np.ndarray) -> tuple[InRange, Floats]:
+        links = Links.empty(len(self.antennas))
+        place = self._channel, self._table, shadowing.pattern(), self.antennas, self._tree, links
         parts, bests, size = [], [], _MOST_PAIRS // (self.most_in_range + 1) + 1
         for start in range(0, max(len(points), 1), size):
             block = slice(start, start + size)
@@ -85,13 +102,14 @@ def _query(
     pattern: Ints,
     antennas: np.ndarray,
     tree: Quadtree,
+    links: Links,
     points: Floats,
     keys: np.ndarray,
     most: int,
 ) -> tuple[Ints, Ints, Floats, Floats]:
     offsets, best = np.zeros(len(points) + 1, np.int64), np.zeros(len(points))
     stations, sinrs = np.empty(len(points) * most, np.int32), np.empty(len(points) * most)
-    powers, totals = np.empty(len(antennas)), np.zeros(tree.background.shape[1])
+    totals = np.zeros(tree.background.shape[1])
     sites, ratios = np.empty(len(antennas), np.int32), np.empty(len(antennas))
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
@@ -99,11 +117,11 @@ def _query(
         listed = tree.antennas[tree.offsets[leaf] : tree.offsets[leaf + 1]]
         for index in listed:
             prefetch(antennas, index)
-        _receive(channel, table, pattern, antennas, listed, x, y, keys[i], powers)
+        receive(channel, table, pattern, antennas, listed, x, y, keys[i], links)
         if channel.interference:
             for band in range(len(totals)):
                 totals[band] = background_at(tree, leaf, band, across, up)
-        found, best[i] = _serving(channel, antennas, listed, powers, totals, sites, ratios)
+        found, best[i] = _serving(channel, antennas, listed, links, totals, sites, ratios)
         first, count = offsets[i], min(found, most)
         offsets[i + 1] = first + count
         if found <= _FEW:
@@ -117,51 +135,34 @@ def _query(
 
 
 @inline
-def _receive(
-    channel: Channel,
-    table: Floats,
-    pattern: Ints,
-    antennas: np.ndarray,
-    listed: Ints,
-    x: float,
-    y: float,
-    key: np.uint64,
-    powers: Floats,
-) -> None:
-    for place in range(len(listed)):
-        antenna = antennas[np.uint64(listed[place])]
-        east = shortest(x - antenna["x"], channel.width)
-        north = shortest(y - antenna["y"], channel.height)
-        powers[place] = level_at(channel, table, pattern, antenna, east, north)
-    for place in range(len(listed)):
-        powers[place] = math.exp(powers[place])
-    if channel.fading:
-        for place in range(len(listed)):
-            powers[place] *= fade(key, listed[place])
-
-
-@inline
 def _serving(
     channel: Channel,
     antennas: np.ndarray,
     listed: Ints,
-    powers: Floats,
+    links: Links,
     totals: Floats,
     sites: Ints,
     ratios: Floats,
 ) -> tuple[int, float]:
     """Write each site that can serve, with its best antenna's SINR. Gives their number, and the
     best SINR of all."""
-    if channel.interference:
+    powers, bands = links.power, links.band
+    if channel.interference and len(totals) == 1:
+        totals[0] += powers[: len(listed)].sum()
+    elif channel.interference:
         for place in range(len(listed)):
-            totals[antennas[np.uint64(listed[place])]["band"]] += powers[place]
-    found, best = 0, 0.0
+            totals[np.uint64(bands[place])] += powers[place]
+    found, best, bar = 0, 0.0, 0.0
     for place in range(len(listed)):
-        antenna, power, rest = antennas[np.uint64(listed[place])], powers[place], channel.noise
+        power, rest = powers[place], channel.noise
         if channel.interference:
-            rest += max(totals[antenna["band"]] - power, power * (1 / _HIGHEST_SIR))
+            rest += max(totals[np.uint64(bands[place])] - power, power * (1 / _HIGHEST_SIR))
+        if power < bar * rest:
+            continue
+        antenna = antennas[listed[place]]
         ratio = power / rest if antenna["site"] >= 0 else 0.0
         best = max(best, ratio)
+        bar = min(best, channel.threshold)
         if ratio >= channel.threshold:
             if found and sites[found - 1] == antenna["site"]:
                 ratios[found - 1] = max(ratios[found - 1], ratio)

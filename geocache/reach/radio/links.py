@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from geocache.arrays import Floats, Ints
+from geocache.arrays import Floats
 from geocache.compiling import inline
 from geocache.reach.radio import propagation
 from geocache.reach.radio.antennas import FRONT_TO_BACK
 from geocache.reach.radio.propagation import NEPERS
-from geocache.reach.radio.shadowing import field_at, pixels_per_metre
+from geocache.reach.radio.quick_math import exp, log
+from geocache.reach.radio.shadowing import pixels_per_metre
 from geocache.scenario.radio import Radio
 from geocache.space.areas import Area
 
@@ -32,6 +33,7 @@ class Channel(NamedTuple):
     deviations: tuple[float, ...]
     shadow_scales: tuple[float, ...]
     mean_gains: tuple[float, ...]
+    sectors: bool
     fading: bool
     interference: bool
     noise: float
@@ -40,7 +42,7 @@ class Channel(NamedTuple):
     height: float
 
 
-def channel_of(radio: Radio, area: Area) -> Channel:
+def channel_of(radio: Radio, area: Area, sectors: bool) -> Channel:
     model = propagation.model_of(radio)
     width, height = (math.inf, math.inf) if area.period is None else map(float, area.period)
     return Channel(
@@ -51,6 +53,7 @@ def channel_of(radio: Radio, area: Area) -> Channel:
         deviations=tuple(NEPERS * each for each in model.shadowing[::-1]),
         shadow_scales=tuple(map(pixels_per_metre, model.correlation[::-1])),
         mean_gains=tuple(map(propagation.mean_gain, model.shadowing[::-1])),
+        sectors=sectors,
         fading=radio.fading == "rayleigh",
         interference=radio.interference,
         noise=propagation.noise_power(radio),
@@ -87,12 +90,20 @@ def shortest(gap: float, period: float) -> float:
 
 
 @inline
-def median_levels(channel: Channel, antenna: Any, square: float) -> tuple[float, float]:
-    """Without and with line of sight, on the antenna's axis."""
-    distance = math.log(max(square, channel.nearest) + antenna["rise"])
+def levels_at(
+    channel: Channel, square: float, rise: float, lines: tuple[float, float, float]
+) -> tuple[float, float]:
+    """Without and with line of sight, on the antenna's axis, at a squared ground distance."""
+    distance = log(max(square, channel.nearest) + rise)
     near, far, hidden = channel.slopes
-    in_sight = min(antenna["near"] - near * distance, antenna["far"] - far * distance)
-    return min(in_sight, antenna["hidden"] - hidden * distance), in_sight
+    in_sight = min(lines[0] - near * distance, lines[1] - far * distance)
+    return min(in_sight, lines[2] - hidden * distance), in_sight
+
+
+@inline
+def median_levels(channel: Channel, antenna: Any, square: float) -> tuple[float, float]:
+    lines = antenna["near"], float(antenna["far"]), float(antenna["hidden"])
+    return levels_at(channel, square, antenna["rise"], lines)
 
 
 @inline
@@ -112,36 +123,7 @@ def mean_power(channel: Channel, table: Floats, antenna: Any, east: float, north
     square, loss = east * east + north * north, off_axis(antenna, east, north)
     hidden, in_sight = median_levels(channel, antenna, square)
     chance = table[row_of(square), CHANCE]
-    power = chance * channel.mean_gains[1] * math.exp(in_sight - loss)
+    power = chance * channel.mean_gains[1] * exp(in_sight - loss)
     if channel.obstacles:
-        power += (1 - chance) * channel.mean_gains[0] * math.exp(hidden - loss)
+        power += (1 - chance) * channel.mean_gains[0] * exp(hidden - loss)
     return float(power)
-
-
-@inline
-def level_at(
-    channel: Channel, table: Floats, pattern: Ints, antenna: Any, east: float, north: float
-) -> float:
-    """With the place's own line of sight and shadowing, before fading."""
-    square, seen = east * east + north * north, True
-    if channel.obstacles:
-        scale, origin = channel.sight_scale, int(antenna["sight_origin"])
-        value = field_at(pattern, origin, east * scale, north * scale)
-        seen = value < table[row_of(square), QUANTILE]
-    hidden, in_sight = median_levels(channel, antenna, square)
-    level = (in_sight if seen else hidden) - off_axis(antenna, east, north)
-    if channel.deviations[0] > 0:
-        scale = channel.shadow_scales[1] if seen else channel.shadow_scales[0]
-        deviation = channel.deviations[1] if seen else channel.deviations[0]
-        origin = int(antenna["shadow_origin"])
-        level += deviation * field_at(pattern, origin, east * scale, north * scale)
-    return level
-
-
-@inline
-def fade(key: np.uint64, antenna: int) -> float:
-    """An exponential power gain, from SplitMix64 of a request's key and an antenna's number."""
-    bits = key + np.uint64(antenna) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return -math.log((int(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52)

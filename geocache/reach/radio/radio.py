@@ -14,6 +14,7 @@ from geocache.reach.radio import poisson
 from geocache.reach.radio.antennas import records
 from geocache.reach.radio.doubts import FEWEST_ON_A_TORUS, doubts
 from geocache.reach.radio.finder import SignalFinder
+from geocache.reach.radio.memo import Memo
 from geocache.reach.radio.propagation import SIGHT_CORRELATION, model_of
 from geocache.reach.radio.survey import SignalGrid, signal_grid
 from geocache.scenario import radio as keys
@@ -144,7 +145,9 @@ class Radio(Reach):
 
     @cached_property
     def _fixed_finder(self) -> SignalFinder:
-        return self._new_finder(self.layout.draw(np.random.default_rng(0)))
+        finder = self._new_finder(self.layout.draw(np.random.default_rng(0)))
+        finder.memo = Memo()
+        return finder
 
     @cached_property
     def _fixed_mean(self) -> float:
