@@ -19,20 +19,26 @@ class AliasTable:
         return _pick(self._thresholds, self._aliases, uniforms, rows)
 
 
-@kernel
 def _build(probabilities: Floats) -> tuple[Floats, Ints]:
-    count = len(probabilities)
-    thresholds = probabilities * count
-    aliases = np.full(count, np.argmax(probabilities), np.int32)
-    short = [outcome for outcome in range(count) if thresholds[outcome] < 1]
-    tall = [outcome for outcome in range(count) if thresholds[outcome] >= 1]
-    while short and tall:
-        outcome, donor = short.pop(), tall[-1]
+    thresholds = probabilities * len(probabilities)
+    aliases = np.full(len(probabilities), np.argmax(probabilities), np.int32)
+    _pair(thresholds, aliases, np.flatnonzero(thresholds < 1), np.flatnonzero(thresholds >= 1))
+    return thresholds, aliases
+
+
+@kernel
+def _pair(thresholds: Floats, aliases: Ints, short: Ints, tall: Ints) -> None:
+    """Top up the last short outcome from the last tall one, which may become short in turn."""
+    shorts, talls = len(short), len(tall)
+    while shorts and talls:
+        outcome, donor = short[shorts - 1], tall[talls - 1]
         aliases[outcome] = donor
         thresholds[donor] -= 1 - thresholds[outcome]
         if thresholds[donor] < 1:
-            short.append(tall.pop())
-    return thresholds, aliases
+            short[shorts - 1] = donor
+            talls -= 1
+        else:
+            shorts -= 1
 
 
 @kernel

@@ -118,7 +118,8 @@ def _query(
         total += starts[cell + 1] - starts[cell]
         most = max(most, starts[cell + 1] - starts[cell])
 
-    offsets = np.zeros(len(points) + 1, np.int64)
+    offsets = np.empty(len(points) + 1, np.int64)
+    offsets[0] = 0
     stations = np.empty(total, np.int32)
     keys = np.empty(most, np.int64)
     for i in range(len(points)):
@@ -129,9 +130,29 @@ def _query(
         if found <= _FEW:
             _rank(keys, found, stations, offsets[i])
         else:
-            for place, key in enumerate(np.sort(keys[:found])):
-                stations[offsets[i] + place] = key & _STATION
+            _heap_sort(keys, found, stations, offsets[i])
     return offsets, stations[: offsets[-1]]
+
+
+@inline
+def _heap_sort(keys: Ints, count: int, stations: Ints, first: int) -> None:
+    """Numba's own sort takes a second to compile, which every first run would wait for."""
+    root = count // 2
+    while count:
+        if root:
+            root -= 1
+            key = keys[root]
+        else:
+            count -= 1
+            stations[first + count], key = keys[0] & _STATION, keys[count]
+        place = root
+        while 2 * place + 1 < count:
+            child = 2 * place + 1
+            child += int(keys[min(child + 1, count - 1)] > keys[child])
+            if keys[child] <= key:
+                break
+            keys[place], place = keys[child], child
+        keys[place] = key
 
 
 # Unsigned indices spare these two loops Numba's test for a negative one.
