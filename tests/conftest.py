@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from geocache.cli.main import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
+gc.set_threshold(50_000)  # compiling makes many objects, and collecting them early is slow
 settings.register_profile(
     "seeded",
     derandomize=True,

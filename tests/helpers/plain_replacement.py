@@ -308,8 +308,7 @@ class Plain(geocache.RequestPolicy):
         limits = dict(zip(request.stations, request.limits, strict=True))
         held = {each: each.cache[file] for each in request.stations if file in each.cache}
         offers = {each: min(share, limits[each]) for each, share in held.items()}
-        gaining = limits if self.options.chunks > 1 else dict.fromkeys(limits, 1)
-        able = [each for each in able if held.get(each, 0) < gaining[each]]
+        able = [each for each in able if held.get(each, 0) < min(limits[each], 1)]
         lacking = able if sum(offers.values()) < 1 - 1e-9 else []
         chosen = self.choose(request.stations, able)
         for station in [*lacking, *held, *able][:1]:

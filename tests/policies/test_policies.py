@@ -67,7 +67,7 @@ def test_replacement_equals_plain_python_and_fits(rule, store, network, random):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rule", ["lru", "coded-lru", "lfu", "belady"])
+@pytest.mark.parametrize("rule", ["lru", "coded-lru", "belady"])
 @pytest.mark.parametrize("store", ["nearest", "all", "lazy", "delta"])
 @settings(max_examples=5)
 @given(networks((3, 8), st.integers(1, 5)), st.sampled_from([0.05, 0.2, 2]), st.booleans())

@@ -16,7 +16,7 @@ def squares(monkeypatch):
     blocks = re.findall(r"```py\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
     names = {}
     exec(next(block for block in blocks if "class Squares" in block), names)
-    monkeypatch.setattr("geocache.world.world.Discs", names["Squares"])
+    monkeypatch.setattr("geocache.world.standing.Discs", names["Squares"])
     monkeypatch.setattr("geocache.reach.interface._MOST_SAMPLE_POINTS", 1 << 16)
 
 

@@ -59,13 +59,16 @@ def serve(
         for entry in range(nearest, end if each else nearest + 1):
             chance = chances[entry if each else request] if len(chances) else 0.0
             if chance < network.q:
-                station, chance = batch.stations[row(entry)], chance / network.q
+                chosen, chance = entry, chance / network.q
                 if network.store == LAZY:
                     chance *= end - first
-                    station, chance = batch.stations[first + int(chance)], chance % 1
+                    chosen, chance = first + int(chance), chance % 1
+                if limited and outcome.fetched[chosen] >= min(batch.limits[chosen], 1.0):
+                    continue  # it has sent all that it could
+                station = batch.stations[row(chosen)]
                 if coded:
                     _add_chunk(network, station, file, now)
-                elif not limited or hash_table.find(table, station, file) == NONE:
+                else:
                     _store(network, station, file, now, chance)
                 if (ghosts or not simple) and network.grows:
                     crowded |= hash_table.is_full(table, station)
@@ -182,7 +185,7 @@ def _collect(network: Network, batch: Batch, outcome: Outcome, request: int) -> 
         if limited:
             fetch(batch, outcome, request, entry, held / chunks)
             offered += outcome.fetched[entry]
-            if held / chunks >= batch.limits[entry]:
+            if held / chunks >= min(batch.limits[entry], 1.0):
                 continue  # another chunk here could not have been sent
         if nearest == NONE and table.capacities[batch.stations[entry]] >= _size(table, file):
             nearest = entry
@@ -206,8 +209,7 @@ def _add_chunk(network: Network, station: int, file: int, now: float) -> None:
     table = network.table
     size, before = _size(table, file), table.free[station]
     slot = hash_table.find(table, station, file)
-    held = 0 if slot == NONE else table.notes[slot, CHUNKS]
-    if size * (held + 1) > table.capacities[station] or (limited and held == network.chunks):
+    if size * (1 if slot == NONE else table.notes[slot, CHUNKS] + 1) > table.capacities[station]:
         return
     while table.free[station] < size:
         loser = victim(table, network.state, station, 0.0)
