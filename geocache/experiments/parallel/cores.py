@@ -26,8 +26,8 @@ from geocache.world import memory
 
 Found = TypeVar("Found")
 
-WORTH_A_FORK = 0.2
-"""Seconds of work. A fork costs a tenth of that."""
+WORTH_A_FORK = 0.3
+"""Seconds of work. A fork costs about a sixth of that, mostly in copied pages."""
 WORTH_AN_INTERPRETER = 3.0
 _SECONDS_PER_LOOK = 0.01
 _USABLE_MEMORY = 0.8
