@@ -71,12 +71,12 @@ def _print(comparison: "Comparison") -> None:
     from geocache.cli import output
 
     console, columns = output.console(), _columns(comparison)
-    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
-    widths[0] = max([widths[0], *map(len, comparison._headings.values())])
-    needed = sum(widths) + 2 * len(widths) - 2
+    needed, costs = _width(columns, comparison), comparison._costs + comparison._extras
     narrow = needed > console.width
     if narrow:
         del columns[_BEHIND]
+    while len(costs) > len(comparison._costs) and _width(columns, comparison) > console.width:
+        del columns[_COSTS[costs.pop()][0]]
     console.width = min(console.width, _WIDTH)
     say = console.print
     say(f"{comparison.metric} on {comparison.title}", style="bold")
@@ -90,7 +90,7 @@ def _print(comparison: "Comparison") -> None:
     say(f"\n± is the 95% interval; {paired}.")
     for note in comparison._bound_notes:
         say(note)
-    if costs := comparison._costs + comparison._extras:
+    if costs:
         meanings = _COSTS | (_SIZED_COSTS if comparison._sized else {})
         say("; ".join(": ".join(meanings[cost]) for cost in costs) + ".")
     if letters := comparison._letters.items():
@@ -102,6 +102,12 @@ def _print(comparison: "Comparison") -> None:
         reasons[reason.replace(f'Policy "{name}"', "It")].append(name)
     for reason, names in reasons.items():
         say(f"Left out: {', '.join(names)}. {reason}")
+
+
+def _width(columns: dict[str, list[str]], comparison: "Comparison") -> int:
+    widths = [max(map(len, [title, *cells])) for title, cells in columns.items()]
+    widths[0] = max([widths[0], *map(len, comparison._headings.values())])
+    return sum(widths) + 2 * len(widths) - 2
 
 
 def _columns(comparison: "Comparison") -> dict[str, list[str]]:
