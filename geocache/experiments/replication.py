@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from geocache.experiments.snapshots import Snapshots
 from geocache.network.links.downlinks import Bottleneck
 from geocache.policies.interface.policy import Policy
 
@@ -39,13 +40,14 @@ def replicate(
     policy: Policy,
     number: int,
     progress: Progress | None = None,
-    inspect: "Callable[[CachingModel], None] | None" = None,
+    snapshots: Snapshots | None = None,
     **classes: Any,
 ) -> Replication:
-    """`inspect` is shown the finished model before it is released."""
     from geocache.network.model import CachingModel  # Mesa takes seconds to import
 
     model = CachingModel(policy, replication=number, **classes)
+    if snapshots is not None:
+        snapshots.watch(model)
     run_model(model, progress)
     row = {"replication": number, "warmup": model.warmup, "settled": model.settled}
     measurement = model.measurement
@@ -53,8 +55,8 @@ def replicate(
     links = [] if model.links is None else model.links.bottlenecks(model.now)
     p99 = math.nan if model.links is None else model.links.delays.percentile(0.99, waiting=True)
     finished = Replication(number, row | model.metrics(), links, p99)
-    if inspect is not None:
-        inspect(model)
+    if snapshots is not None:
+        snapshots.take(model)
     model.release()
     return finished
 

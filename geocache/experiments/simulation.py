@@ -19,6 +19,7 @@ from geocache.experiments.parallel.cores import Cores
 from geocache.experiments.parallel.policies import plans_each_station, share_runs
 from geocache.experiments.replication import Progress, Replication, part_of, replicate
 from geocache.experiments.results import METRICS, Analysis, Result
+from geocache.experiments.sightings import Sightings
 from geocache.experiments.snapshots import REPLICATIONS_WITH_STEPS, Snapshots
 from geocache.experiments.verification import verify
 from geocache.network.links.downlinks import MACRO_LINK
@@ -92,6 +93,7 @@ def run_policy(
         steps=pd.concat(snapshots.steps, ignore_index=True),
         stations=snapshots.stations,
         users=snapshots.users,
+        _sightings=snapshots.sightings,
     )
 
 
@@ -109,7 +111,7 @@ def _analysed_and_replicated(
             return analyze_policy(policy)
         own = Snapshots()
         own.steps = [pd.DataFrame()] * min(job - 1, REPLICATIONS_WITH_STEPS)  # tells it its place
-        return replicate(policy, job - 1, report, own.take, **classes), own
+        return replicate(policy, job - 1, report, own, **classes), own
 
     count = policy.scenario.run.replications
     after_analysis = progress and (lambda done: progress(max(done + (done - 1) / count, 0.0)))
@@ -123,6 +125,7 @@ def _joined(parts: list[Snapshots]) -> Snapshots:
     """As if one had been shown every replication."""
     first = parts[0]
     first.steps = [part.steps[-1] for part in parts[:REPLICATIONS_WITH_STEPS]]
+    first.sightings = Sightings.joined([part.sightings for part in parts])
     if "delay" in first.stations:
         requests, seconds = sum((part._delays for part in parts), np.zeros((1, 2))).T
         first.stations["delay_requests"] = requests.astype(int)

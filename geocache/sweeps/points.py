@@ -38,10 +38,16 @@ class Point:
     @property
     def keys(self) -> dict[str, Any]:
         """What a worker needs of the scenario."""
-        return for_runs(self.scenario.to_dict())
+        return _keys_of(self.scenario)
 
 
-def for_runs(keys: dict[str, Any]) -> dict[str, Any]:
+def _keys_of(scenario: Scenario) -> dict[str, Any]:
+    """Under a budget, a capacity that was written out would become each site's ceiling."""
+    free = "budget" in scenario.policy.options and not scenario.gives("stations.capacity")
+    return _for_runs(with_changes(scenario.to_dict(), {"stations.capacity": None} if free else {}))
+
+
+def _for_runs(keys: dict[str, Any]) -> dict[str, Any]:
     """Without the keys that change no number."""
     return plain(with_changes(keys, _FOR_PICTURES))
 
@@ -71,12 +77,12 @@ class Inputs:
         return "+".join(self.hashes[part] for part in parts)
 
     def by_key(self, keys: dict[str, Any]) -> dict[str, str]:
-        return {key: self.of(path) for key, path in paths_in(for_runs(keys)).items()}
+        return {key: self.of(path) for key, path in paths_in(_for_runs(keys)).items()}
 
     def fingerprint(self, keys: dict[str, Any]) -> dict[str, Any]:
         """A scenario's keys without its replications, and with hashes in place of paths."""
         changes = {**self.by_key(keys), "run.replications": None, "sweep": None}
-        return for_runs(with_changes(keys, changes))
+        return _for_runs(with_changes(keys, changes))
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -143,7 +149,7 @@ def _point(base: Scenario, changes: dict[str, Any], inputs: Inputs) -> Point:
         scenario = registry.adapted(scenario, str(changes["policy.name"]), spread_q)
     policy = prepare(scenario.updated(changes))
     require_feasible(policy)
-    keys, kind = policy.scenario.to_dict(), type(policy)
+    keys, kind = _keys_of(policy.scenario), type(policy)
     text = json.dumps(inputs.fingerprint(keys), sort_keys=True)
     labels = {key: _label(policy.scenario, key, given) for key, given in changes.items()}
     key = hashlib.sha256(text.encode()).hexdigest()[:20]

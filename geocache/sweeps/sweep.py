@@ -25,8 +25,15 @@ from geocache.sweeps.store import Record, Store
 from geocache.sweeps.tables import StoredResults, load_results, swept_text
 
 MOST_RUNS = 2_000_000
-SHOWN = ("miss_probability", "network_load", "load_per_round", "macro_utilization", "delay")
-_ALSO_IN_THE_TABLE = ("neighbour_fraction", "stations_used")
+SHOWN = (
+    "miss_probability",
+    "network_load",
+    "load_per_round",
+    "macro_utilization",
+    "delay",
+    "neighbour_fraction",
+    "stations_used",
+)
 _BESIDE = {"theory": "theory", "bound": "bound", "bound_estimate": "estimated bound"}
 _MOST_REPORT_ROWS = 2000
 _MOST_DOUBTS = 5
@@ -149,7 +156,6 @@ def _derived_files(stored: StoredResults) -> dict[str, str | bytes]:
 
     metrics = [name for name in SHOWN if name in stored.summary]
     plots = {name: to_image(plot_sweep(stored, name)) for name in metrics}
-    extras = [name for name in _ALSO_IN_THE_TABLE if name in stored.summary]
     mixed = [key for key in stored.swept if stored.results[key].dtype == object]
     parquet = io.BytesIO()
     stored.results.astype(dict.fromkeys(mixed, "string")).to_parquet(parquet, index=False)
@@ -160,7 +166,7 @@ def _derived_files(stored: StoredResults) -> dict[str, str | bytes]:
         "summary.csv": to_csv(stored.summary),
         "failures.csv": to_csv(stored.failures),
         **{f"{name}.png": image for name, image in plots.items()},
-        "report.html": _report(stored, metrics + extras, plots),
+        "report.html": _report(stored, metrics, plots),
     }
 
 

@@ -70,6 +70,9 @@ def shared_out(in_worker, **options):
 
 def assert_same(one, other):
     assert one.to_dict() == other.to_dict()
+    if isinstance(one, geocache.Result):
+        assert len(one._sightings.requests)
+        assert (one._sightings.requests == other._sightings.requests).all()
     for name, table in vars(one).items():
         if isinstance(table, pd.DataFrame):
             pd.testing.assert_frame_equal(table, getattr(other, name), check_exact=True)

@@ -73,6 +73,7 @@ def test_a_cluster_gets_a_folder_of_tracks_and_a_plan(tracks, tmp_path, unavaila
 
     monkeypatch.setattr("geocache.sweeps.sweep._notes_on", remove_the_inputs)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    local["protocol"] = "tcp://"
     with distributed.LocalCluster(n_workers=1, local_directory=str(tmp_path), **local) as cluster:
         stored = geocache.sweep(study, tmp_path / "out", scheduler=cluster.scheduler_address)
     assert list(stored.failures.error) == []
