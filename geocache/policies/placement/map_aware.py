@@ -24,7 +24,7 @@ from geocache.world import memory
 from geocache.world.world import World
 
 MOST_HIGHS_VARIABLES = 500_000
-_GAP, _GAP_FOR_ESTIMATES = 2e-4, 3e-3
+_GAP, _GAP_FOR_ESTIMATES, _GAP_FOR_A_START = 2e-4, 3e-3, 1e-2
 _CHUNKS_TO_CHOOSE_SITES = 6
 
 _Storage = Annotated[float, PlainValidator(or_bytes(number())), PlainSerializer(plain)]
@@ -88,7 +88,7 @@ class MapAware(Placement):
         if self.budget is None and self.options.sites is None:
             return plan
         held = self.first.shares @ self.library.sizes
-        spent = {"storage": round(float(held.sum()), 9), "sites": np.count_nonzero(held)}
+        spent = {"storage": round(float(held.sum()), 9), "sites": int(np.count_nonzero(held))}
         return replace(plan, figures=spent | plan.figures)
 
 
@@ -109,10 +109,12 @@ class MapAwareCoded(MapAware):
         """Best responses mend the rounding to a few chunks, which limits and rations make worse."""
         problem, sampled = inputs.problem, inputs.origins.apart is not None
         chosen = self._at_best_sites(problem, inputs.previous) if problem.few_sites else problem
-        relaxation = self._solved(chosen, roughly=sampled or bool(self.options.replan))
-        placement = rounding.in_chunks(chosen, relaxation, self.chunks)
         rough = sampled or problem.rationed or len(problem.limits) or self.world.reach.relays
-        if rough and self.chunks <= fractional.MOST_EXACT_CHUNKS:
+        mended = rough and self.chunks <= fractional.MOST_EXACT_CHUNKS
+        gap = _GAP_FOR_ESTIMATES if sampled or self.options.replan else _GAP
+        relaxation = self._solved(chosen, _GAP_FOR_A_START if sampled and mended else gap)
+        placement = rounding.in_chunks(chosen, relaxation, self.chunks)
+        if mended:
             placement = search.place(chosen, self.chunks, placement, bool(self.options.replan))
         bound = relaxation.bound if chosen is problem else None
         return Placed(problem.by_file(placement), inputs.rows, bound)
@@ -128,9 +130,9 @@ class MapAwareCoded(MapAware):
         used = np.diff(search.place(problem, chunks, start).indptr) > 0
         return problem._replace(capacities=problem.capacities * used, sites=len(used))
 
-    def _solved(self, problem: Problem, roughly: bool) -> fractional.Relaxation:
+    def _solved(self, problem: Problem, gap: float) -> fractional.Relaxation:
         if self.options.solver == "fast":
-            return fractional.relax(problem, _GAP_FOR_ESTIMATES if roughly else _GAP, self.chunks)
+            return fractional.relax(problem, gap, self.chunks)
         rows = len(problem.capacities) + len(problem.weights) + len(problem.limits)
         if (size := rows * len(problem.popularity)) > MOST_HIGHS_VARIABLES:
             raise InputError(

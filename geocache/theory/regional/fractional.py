@@ -24,10 +24,11 @@ MOST_EXACT_CHUNKS = 12
 _MOST_BANDS = 128
 _MOST_LOCAL_ENTRIES, _MOST_LAYERED_ENTRIES = 1e7, 1e7
 _LAYERS, _MOST_FINE_LAYERS = 8, 96
-_WORK = 1.5e11
-_MOST_ITERATIONS, _ITERATIONS_PER_CHECK = 4000, 50
+_WORK = 5e10
+_MOST_ITERATIONS, _FEWEST_ITERATIONS, _ITERATIONS_PER_CHECK = 4000, 75, 50
 _ONE_LAYER = np.array([0, np.inf])
-_PRIMAL_STEP = 1.0
+_HASTE = 8.0
+"""If there is time for only a few iterations, x takes longer steps by this factor, and v shorter."""
 
 
 class Relaxation(NamedTuple):
@@ -52,15 +53,18 @@ def relax(problem: Problem, gap: float, chunks: int | None = None) -> Relaxation
     bands = _bands_of(problem)
     levels, fine = _levels(problem, chunks, len(bands.masses))
     sums = sums_of(problem, levels)
-    solver = _Solver(problem, bands, sums, levels)
+    work = len(sums.rows) + 4 * len(sums.weights) + 20 * len(problem.capacities) * (len(levels) - 1)
+    iterations = np.clip(
+        _WORK / (work * len(bands.masses) + 1), _FEWEST_ITERATIONS, _MOST_ITERATIONS
+    )
+    hasty = iterations < _MOST_ITERATIONS
+    solver = _Solver(problem, bands, sums, levels, _HASTE if hasty else 1.0)
+    per_check = _ITERATIONS_PER_CHECK // (2 if hasty else 1)
     asked = (problem.tilts @ problem.popularity)[sums.tastes] if len(problem.tilts) else 1.0
     most = float((sums.weights * asked).sum())
     best, served, bound = solver.fills(), 0.0, most
-    work = (len(sums.rows) + 4 * len(sums.weights)) * len(bands.masses) + 20 * best.size + 1
-    for _ in range(max(2, int(min(_MOST_ITERATIONS, _WORK / work)) // _ITERATIONS_PER_CHECK)):
-        if not most:
-            break
-        for _ in range(_ITERATIONS_PER_CHECK):
+    for _ in range(int(iterations // per_check) if most else 0):
+        for _ in range(per_check):
             solver.step()
         now = served_of(sums, solver.table, bands.tilts) @ bands.masses
         bound = min(bound, bound_from(problem, bands, sums, levels, solver.duals))
@@ -110,7 +114,9 @@ def on_highs(problem: Problem) -> Relaxation:
 class _Solver:
     """Its arrays have a row for each station, and a column for each layer of each band."""
 
-    def __init__(self, problem: Problem, bands: Bands, sums: Sums, levels: Floats) -> None:
+    def __init__(
+        self, problem: Problem, bands: Bands, sums: Sums, levels: Floats, haste: float
+    ) -> None:
         self.problem, self.sums, self.tilts = problem, sums, bands.tilts.astype(np.float32)
         self.shape = len(problem.capacities), len(levels) - 1, len(bands.masses)
         stations, layers, _ = self.shape
@@ -123,9 +129,7 @@ class _Solver:
         if len(problem.limits):
             cover.data = np.minimum(problem.limits / problem.file_sizes.min(), 1)
         reach = np.maximum(problem.weights @ cover, 1e-300)
-        steps = (
-            _PRIMAL_STEP * reach / np.maximum((problem.weights * cover.sum(axis=1)) @ cover, reach)
-        )
+        steps = haste * reach / np.maximum((problem.weights * cover.sum(axis=1)) @ cover, reach)
         self.dual_steps = 1 / np.maximum(cover @ steps, 1e-9)[sums.regions]
         self.duals = np.ones((len(sums.weights), len(bands.masses)), np.float32)
         alone = from_above(slopes_of(sums, self.duals, bands.tilts, stations * layers)[0], layers)

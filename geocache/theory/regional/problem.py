@@ -137,7 +137,7 @@ def pose(
     everything = np.count_nonzero(values) if sizes is None else sizes[values > 0].sum()
     budget, largest = np.inf if budget is None else budget, 1.0 if sizes is None else sizes.max()
     starts, stations, limits, *_ = regions.in_range
-    pooled = pooled_entries(regions.in_range)
+    pooled = _pooled_entries(regions.in_range)
     if not len(pooled) and (limits >= largest).all():
         limits = NO_AMOUNTS
     shape = len(regions.shares), len(capacities)
@@ -161,7 +161,7 @@ def pose(
     )
 
 
-def pooled_entries(lists: InRange) -> Bools:
+def _pooled_entries(lists: InRange) -> Bools:
     """Under limits, each list's first entry and those that are relayed through it."""
     if not len(lists.limits) or not lists.relayed.any():
         return NO_FLAGS
@@ -173,7 +173,10 @@ def pooled_entries(lists: InRange) -> Bools:
 def service(problem: Problem, placement: sparse.csr_array) -> Service:
     by_file = placement.tocsc()
     holders = (by_file.indptr.astype(np.int64), by_file.indices.astype(np.int32), by_file.data)
-    return Service(*_service(problem, *holders))
+    by_station = (
+        each[problem.entries] if len(each) else each for each in (problem.limits, problem.pooled)
+    )
+    return Service(*_service(problem, *holders, *by_station))
 
 
 def served(problem: Problem, placement: sparse.csr_array) -> float:
@@ -183,7 +186,7 @@ def served(problem: Problem, placement: sparse.csr_array) -> float:
 
 @kernel
 def _service(
-    problem: Problem, starts: Ints, holders: Ints, held: Floats
+    problem: Problem, starts: Ints, holders: Ints, held: Floats, limits: Floats, pooled: Bools
 ) -> tuple[Floats, Floats, Floats, Floats]:
     count, files = len(problem.weights), len(problem.popularity)
     hits, shares = np.zeros(files), np.zeros(files)
@@ -195,9 +198,9 @@ def _service(
             station = holders[holder]
             for place in range(problem.region_starts[station], problem.region_starts[station + 1]):
                 region, share = problem.regions[place], held[holder]
-                if len(problem.limits):
-                    share = min(share, problem.limits[problem.entries[place]] / size)
-                    if len(problem.pooled) and problem.pooled[problem.entries[place]]:
+                if len(limits):
+                    share = min(share, limits[place] / size)
+                    if len(pooled) and pooled[place]:
                         left = problem.limits[problem.starts[region]] / size - pool[region]
                         share = max(min(share, left), 0.0)
                         pool[region] += share
@@ -210,7 +213,7 @@ def _service(
             tilt = 1.0
             if len(problem.tilts):
                 tilt = problem.tilts[problem.stations[problem.starts[region]], file]
-            if len(problem.pooled):
+            if len(pooled):
                 pool[region] = 0.0
             hits[file] += whole * problem.weights[region] * tilt
             shares[file] += share * problem.weights[region] * tilt

@@ -73,20 +73,15 @@ class Responses:
         return sparse.csr_array((shares[filled], files[filled], offsets_of(counts)), shape)
 
     def sweep(
-        self,
-        stations: Ints,
-        price: float = 0.0,
-        blur: float = 0.0,
-        room: float = np.inf,
-        change: bool = True,
+        self, stations: Ints, price: float = 0.0, blur: float = 0.0, change: bool = True
     ) -> float:
         """Let these stations respond in a random order, and return what that gained.
 
-        `blur` is the width of a random factor on each file's gain. No station takes more than
-        `room`. Without `change` they only work out their `profits`.
+        `blur` is the width of a random factor on each file's gain. Without `change`, stations only
+        work out their `profits`.
         """
         order, gain = self.rng.permutation(stations).astype(np.int64), 0.0
-        terms = self.chunks, float(price), float(blur), float(room), change
+        terms = self.chunks, float(price), float(blur), change
         while len(order):
             salt = int(self.rng.integers(2**31))
             done, gained, work = _sweep(
@@ -123,7 +118,6 @@ def _sweep(
     chunks: int,
     price: float,
     blur: float,
-    most: float,
     change: bool,
 ) -> tuple[int, float, float]:
     """How many responded before one needed a longer row of `held`, their gain, and the work."""
@@ -131,7 +125,7 @@ def _sweep(
     met, found = np.full(len(held.counts), -1), np.empty(len(likes.sizes) + 1, np.int64)
     free, gained, work = problem.budget - held.used.sum(), 0.0, len(likes.sizes) + 1e4
     for done, station in enumerate(order):
-        room = min(problem.capacities[station], most, held.used[station] + free) * chunks
+        room = min(problem.capacities[station], held.used[station] + free) * chunks
         room = room * SLACK if len(problem.sizes) else np.floor(room + 1e-6)
         _mark_nearby(problem, held, station, met, nearby)
         least = price / (1 + blur / 2)

@@ -14,8 +14,9 @@ from scipy import sparse
 from geocache.arrays import Ints
 from geocache.theory.regional.problem import Problem, served
 from geocache.theory.regional.responses import Responses
+from geocache.theory.regional.thinning import lighter
 
-_WORK, _WORK_FOR_A_FEW = 3e8, 6e9
+_WORK, _WORK_FOR_A_FEW = 3e8, 4e9
 _MOST_BLURRED_SWEEPS, _FEW_SWEEPS, _MOST_SETTLING_SWEEPS = 240, 10, 30
 _SWEEPS_PER_TRY = 40
 _BLUR, _BLUR_FOR_A_START = 0.6, 0.2
@@ -28,10 +29,13 @@ def place(
     problem: Problem, chunks: int, start: sparse.csr_array | None = None, stay: bool = True
 ) -> sparse.csr_array:
     """With `stay`, stations change what they hold at the `start` only where that gains."""
+    problem, thorough = lighter(problem), start is None or not stay
+    if start is None and problem.few_sites and problem.budget < problem.capacities.sum():
+        even = np.minimum(problem.capacities, problem.budget / max(problem.sites, 1))
+        start = place(problem._replace(capacities=even, budget=np.inf), chunks)
     search = _Search(problem, chunks)
     search.hold(start)
     search.fill()
-    thorough = start is None or not stay
     if thorough:
         search.anneal(_BLUR if start is None else _BLUR_FOR_A_START)
     if problem.rationed:
@@ -54,15 +58,14 @@ class _Search(Responses):
         problem, start = self.problem, self.held.copy()
         if problem.few_sites:
             self.open = np.flatnonzero(self.held.counts)
-            self.add_sites(self.usable, room=problem.budget / max(problem.sites, 1))
-            if len(self.open) < problem.sites:  # an even part of the budget holds too little
-                self.add_sites(self.usable)
+            self.add_sites(self.usable)
         if problem.budget < problem.capacities.sum() and len(self.open):
             self.hold(None)
             self.price = float((self.likes.rates[:, 0] * self.likes.reach).max())
             self.bid(height=0.5, steps=1, haste=1.0)
             if start.counts.any():
                 self.held = start
+                self.keep_best()
             self.bid(height=0.1 if start.counts.any() else 0.7, steps=4)
         self.settle()
         self.keep_best()
@@ -74,7 +77,7 @@ class _Search(Responses):
         for attempt in range(tries if sweeps > 1 else 0):
             if attempt % 2:
                 self.hold(None)
-            self.bid(0.1, sweeps // tries, blur * sweeps ** (-0.5 * (sweeps <= _FEW_SWEEPS)))
+            self.bid(0.1, sweeps // tries, blur * min(1, sweeps / _SWEEPS_PER_TRY) ** 0.5)
             self.settle()
             self.keep_best()
 
@@ -99,24 +102,22 @@ class _Search(Responses):
             self.settle()
             self.keep_best()
 
-    def add_sites(
-        self, among: Ints, price: float = 0.0, blur: float = 0.0, room: float = np.inf
-    ) -> None:
+    def add_sites(self, among: Ints, price: float = 0.0, blur: float = 0.0) -> None:
         """Lazy greedy (Minoux 1978): a site's profit can only fall as others open."""
         closed, opened = np.setdiff1d(among, self.open), self.open.tolist()
         if len(opened) >= self.problem.sites:
             return
-        self.sweep(closed, price, 0.0, room, change=False)
+        self.sweep(closed, price, change=False)
         luck = 1 + blur * self.rng.random(len(self.profits))
         queue = sorted((-self.profits[each] * luck[each], each) for each in closed)
         while queue and queue[0][0] < 0 and len(opened) < self.problem.sites:
             station = heapq.heappop(queue)[1]
-            self.sweep(np.array([station]), price, 0.0, room, change=False)
+            self.sweep(np.array([station]), price, change=False)
             entry = -self.profits[station] * luck[station], station
             if entry[0] == 0 or (queue and entry[0] > queue[0][0]):
                 heapq.heappush(queue, entry)
             else:
-                self.sweep(np.array([station]), price, 0.0, room)
+                self.sweep(np.array([station]), price)
                 opened.append(station)
         self.open = np.array(opened, np.int64)
 

@@ -14,6 +14,7 @@ from geocache.arrays import Floats, Ints, offsets_of
 from geocache.compiling import inline, kernel
 from geocache.theory.regional import search
 from geocache.theory.regional.problem import Problem, service
+from geocache.theory.regional.thinning import lighter
 
 _WORK = 4e8
 _MOST_BLURRED_SWEEPS, _MOST_SETTLING_SWEEPS = 240, 60
@@ -34,6 +35,7 @@ def place(problem: Problem, start: sparse.csr_array | None = None) -> sparse.csr
     """From a `start`, stations change their files only where that gains."""
     if len(problem.sizes) or len(problem.tilts) or len(problem.limits) or problem.rationed:
         return search.place(problem, 1, start)
+    problem = lighter(problem)
     rooms = problem.capacities.astype(np.int64)
     starts, near = offsets_of(rooms), _Neighbourhoods(*_neighbourhoods(problem))
     shape, rng = (len(rooms), len(problem.popularity)), np.random.default_rng(0)
@@ -64,6 +66,8 @@ def place(problem: Problem, start: sparse.csr_array | None = None) -> sparse.csr
     sweeps = int(min(_MOST_BLURRED_SWEEPS, _WORK / (per_sweep + 32 * len(problem.regions) + 1)))
     tries = max(1, sweeps // _SWEEPS_PER_TRY)
     placements = [attempt(np.linspace(_BLUR, 0, sweeps // tries)) for _ in range(tries)]
+    if tries == 1:
+        return placements[0]
     return max(
         placements, key=lambda placement: problem.popularity @ service(problem, placement).hits
     )
