@@ -122,6 +122,21 @@ def test_guard_stations_draw_on_the_budget(keys):
         assert_agrees(result, metric)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "greedy"),
+    [({"budget": 1250}, 0.6334), ({"budget": 1000}, 0.6556), ({"sites": 30}, 0.8056)],
+    ids=str,
+)
+def test_melbourne_beats_greedy_search(shared, keys, greedy):
+    overrides = {"stations.range": 100, "policy": {"name": "map-aware"} | keys, "run.step": 500}
+    result = geocache.run(
+        geocache.load_scenario(map=shared / "maps/melbourne.csv", overrides=overrides)
+    )
+    assert greedy - 0.006 < result.plan["bound"] <= result.theory["miss_probability"] <= greedy
+    assert_agrees(result, "miss_probability")
+
+
 def test_only_a_given_capacity_is_a_ceiling():
     study = scenario(ON_TOWN, policy__budget=50, policy__sites=2)
     most = [
