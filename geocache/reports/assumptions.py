@@ -75,9 +75,9 @@ def _coverage(world: World) -> str:
     scenario = world.scenario
     if (model := scenario.radio.model) is not None:
         text = (
-            "A station serves where its SINR reaches the threshold. Path loss follows "
-            f"{_RADIO_MODELS[model]}. Buildings, beamforming and scheduling are left out, and "
-            "interference does not follow the load, so this is no coverage survey."
+            f"A station serves where its SINR reaches {scenario.radio.threshold:g} dB. Path loss "
+            f"follows {_RADIO_MODELS[model]}. Buildings, beamforming and scheduling are left out, "
+            "and interference does not follow the load, so this is no coverage survey."
         )
     else:
         own = scenario.stations.columns.range is not None
@@ -91,7 +91,12 @@ def _coverage(world: World) -> str:
 def _users(world: World) -> str:
     users, count = world.scenario.users, words.counted(world.user_count, "user")
     if world.tracks is not None:
-        return f"The requests come from {count} on recorded tracks."
+        part = (
+            f" The first {users.training:.0%} of the recording is not measured, and plans know only that part."
+            if users.training
+            else ""
+        )
+        return f"The requests come from {count} on recorded tracks.{part}"
     if world.trace_positions is not None:
         return "Each request comes from the place that the trace gives."
     spread = f"They are spread as in {users.density.name}." if users.density else ""

@@ -1,10 +1,6 @@
 """The page of a run, an analysis, a comparison or a sizing."""
 
-import platform
-import shlex
 from collections.abc import Iterable, Iterator, Sequence
-
-import pandas as pd
 
 from geocache.experiments.comparison import Comparison
 from geocache.experiments.results import Analysis, Result
@@ -12,22 +8,18 @@ from geocache.experiments.sizing import Sizing
 from geocache.outputs.files import figure, to_image
 from geocache.reports import answers, words
 from geocache.reports.assumptions import assumptions
-from geocache.reports.page import Cell, Page, Picture, Section, Table, repetition
+from geocache.reports.page import Cell, Page, Picture, Section, Table
 from geocache.reports.pictures import overview
 from geocache.reports.pictures.comparison import plot_comparison
 from geocache.reports.pictures.sizing import columns_of, sizing_panels
+from geocache.reports.repeating import has_ceiling, how_to_repeat
 from geocache.reports.scene import Scene
-from geocache.version import __version__
 
 _MOST_SITES, _MOST_TRIES = 12, 8
 _DPI = 170
-_SIZING_FLAGS = ("max_delay", "max_miss", "max_load")
 
 
-def page_of(
-    result: Analysis | Comparison | Sizing, scene: Scene, more: Sequence[Section] = ()
-) -> Page:
-    """`more` comes after the result's own sections."""
+def page_of(result: Analysis | Comparison | Sizing, scene: Scene) -> Page:
     world, name = scene.world, result.scenario.policy.name
     if isinstance(result, Comparison):
         title, answer = "Caching policies compared", answers.of_comparison(result, world)
@@ -41,12 +33,14 @@ def page_of(
             _search(result),
             *_design(scene, "The design" if scene.result else "The network"),
         ]
-        facts = assumptions(result._world, capacity=result.varied != "capacity") | _length(scene)
+        facts = assumptions(
+            result._world, capacity=result.varied != "capacity" and has_ceiling(result)
+        ) | _length(scene)
     else:
         title = f"Caching with {name}: {'simulation' if isinstance(result, Result) else 'analysis'}"
         answer, sections = answers.of_result(result), list(_design(scene, ""))
-        facts = assumptions(world) | _length(scene)
-    sections += [*more, Section("Assumptions", facts=facts), _repetition(result)]
+        facts = assumptions(world, capacity=has_ceiling(result)) | _length(scene)
+    sections += [*_signal(scene), Section("Assumptions", facts=facts), how_to_repeat(result)]
     warnings = list(dict.fromkeys([*result.warnings, *scene.notes]))
     return Page(title, world.description, list(filter(None, answer)), warnings, sections)
 
@@ -60,6 +54,17 @@ def _pictures(panels: Iterable[overview.Panel], height: float, width: float = 5.
 
 def _maps(scene: Scene) -> list[Picture]:
     return _pictures(overview.maps_of(scene), overview.map_height(scene))
+
+
+def _signal(scene: Scene) -> Iterator[Section]:
+    if scene.radio is not None:
+        shown = [panel.title for panel in overview.maps_of(scene)]
+        panels = (
+            overview.signal_panel(scene, k) for k, v in overview.SIGNALS.items() if v not in shown
+        )
+        yield Section(
+            "The signal", pictures=_pictures(panels, overview.map_height(scene) - 0.6, 4.6)
+        )
 
 
 def _design(scene: Scene, title: str) -> Iterator[Section]:
@@ -204,37 +209,3 @@ def _search(sizing: Sizing) -> Section:
     table = _table(columns, [0])._replace(marked=marked)
     heading = "What more sites give" if sizing.varied == "sites" else "What more storage gives"
     return Section(heading, pictures=pictures, table=table, notes=[note])
-
-
-def _repetition(result: Analysis | Comparison | Sizing) -> Section:
-    version = {"Version": f"geocache {__version__}, on Python {platform.python_version()}"}
-    return repetition(
-        shlex.join(["geocache", *command_of(result)]), result.scenario.to_toml(), version
-    )
-
-
-def command_of(result: Analysis | Comparison | Sizing) -> list[str]:
-    """The arguments that give the same result from its saved scenario."""
-    if isinstance(result, Comparison):
-        names = [*pd.unique(result.replications.policy), *result.left_out]
-        return [
-            "compare",
-            "scenario.toml",
-            "--policies",
-            ",".join(names),
-            "--metric",
-            result.metric,
-        ]
-    if isinstance(result, Sizing):
-        limits = {name: getattr(result, name) for name in _SIZING_FLAGS}
-        flags = [
-            f"--{name.replace('_', '-')}={value!r}"
-            for name, value in limits.items()
-            if value is not None
-        ]
-        flags += [f"--vary={result.varied}"] * (result.varied != "capacity")
-        checked = result.method == "theory" and result.confirmation is not None
-        return ["size", "scenario.toml", *flags, *[f"--method={result.method}"] * (not checked)]
-    if isinstance(result, Result):
-        return ["run", "scenario.toml", *["--verify-coding"] * (result.coding is not None)]
-    return ["analyze", "scenario.toml"]

@@ -13,12 +13,15 @@ from geocache.experiments.sizing import Sizing
 from geocache.outputs.files import check_folder, to_csv, to_geojson, to_image, write_new
 from geocache.outputs.strict_json import to_json
 from geocache.policies.preparation import prepare_world
+from geocache.reports.repeating import scenario_text
 
 PAGE = "report.html"
 _TABLES = ("summary", "coverage", "plan", "replications", "steps", "stations", "curve", "ranking")
 FILE_NAMES = (
     PAGE,
     "sites.csv",
+    "signal.png",
+    "signal.geojson",
     "scenario.toml",
     "summary.json",
     "overview.png",
@@ -33,7 +36,7 @@ def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) ->
     """Write a result's page, scenario, tables and pictures, into a folder that holds none."""
     check_folder(Path(folder), FILE_NAMES)
     files: dict[str, str | bytes] = {
-        "scenario.toml": result.scenario.to_toml(),
+        "scenario.toml": scenario_text(result),
         "summary.json": to_json(result.to_dict()) + "\n",
         **{f"{name}.csv": to_csv(table) for name, table in _tables(result).items()},
     }
@@ -44,19 +47,18 @@ def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) ->
         files["plan.geojson"] = to_geojson(station_table(design._world, design.plan_table))
         if (regions := design.regions) is not None:
             files["regions.geojson"] = to_geojson(regions)
-        if not design._world.layout.projection:
-            notes.append(
-                f"The GeoJSON in {folder} is in metres, as the layout has no place on Earth. {_GIS}"
-            )
     try:
-        files |= _shown(result, notes)
+        files |= _shown(result, Path(folder), notes)
     finally:  # the numbers are kept even if the drawing fails or is interrupted
         write_new(Path(folder), files)
     warn(notes)
 
 
-def _shown(result: Analysis | Comparison | Sizing, notes: list[str]) -> dict[str, str | bytes]:
-    from geocache.reports.pictures.overview import overview, plot  # Matplotlib is slow to import
+def _shown(
+    result: Analysis | Comparison | Sizing, folder: Path, notes: list[str]
+) -> dict[str, str | bytes]:
+    from geocache.maps.signals import signal_files  # Matplotlib is slow to import
+    from geocache.reports.pictures.overview import overview, plot
     from geocache.reports.result_pages import page_of
     from geocache.reports.scene import Scene
 
@@ -71,8 +73,14 @@ def _shown(result: Analysis | Comparison | Sizing, notes: list[str]) -> dict[str
         "overview.png": to_image(picture),
         PAGE: page_of(result, scene).html(),
     }
+    if (scene.plan is not None or scene.radio) and not scene.world.layout.projection:
+        notes.append(
+            f"The GeoJSON in {folder} is in metres, as the layout has no place on Earth. {_GIS}"
+        )
     if scene.plan is not None:
         files["sites.csv"] = to_csv(scene.sites.reset_index())
+    if scene.radio is not None:
+        files |= signal_files(scene.radio, scene.world.sites(0))
     return files
 
 

@@ -15,6 +15,8 @@ from geocache.maps.backdrop import Backdrop, read_backdrop
 from geocache.reach.interface import Wrapper
 from geocache.reach.lists import InRange, Regions
 from geocache.reach.paths.travelling import Travelling
+from geocache.reach.radio.radio import Radio
+from geocache.reach.radio.survey import SignalGrid
 from geocache.theory.regional.problem import pose, service
 from geocache.world.world import World
 
@@ -37,6 +39,8 @@ class Scene:
         self.run = result if isinstance(result, Result) else None
         self._seen = self.run._sightings if self.run else Sightings()
         self.drawable = world.layout.most_drawn <= MOST_STATIONS_DRAWN
+        standing = world.reach.standing
+        self.radio = standing if self.drawable and isinstance(standing, Radio) else None
         self.notes: list[str] = []
         self.backdrop: Backdrop | None = None
         if (path := world.scenario.area.backdrop) is not None:
@@ -72,7 +76,12 @@ class Scene:
         for name in ("utilization", "share_sent"):
             if name in self.sites:
                 return self.sites[name]
-        return pd.Series(self.world.attached_shares, name="first_choice")
+        return pd.Series(self.world.attached_shares * (self.sites.stored > 0), name="first_choice")
+
+    @cached_property
+    def signal(self) -> SignalGrid:
+        assert self.radio is not None
+        return self.radio.survey(self.world.sites(0))
 
     @cached_property
     def held(self) -> Held | None:

@@ -46,6 +46,10 @@ def text_of(folder, pattern):
             lambda found: f"{found['ranking'][0]['policy']} has the lowest share of requests",
         ),
         ("size --max-miss 0.3", lambda found: f"{found['capacity']} files at each site"),
+        (
+            "size --max-miss 0.5 --vary budget --set policy.name=map-aware --set stations.capacity=",
+            lambda found: f"{found['capacity']} files of storage in all",
+        ),
         ("size --max-miss 0.3 --set stations.range=50", lambda _: "no amount of storage"),
     ],
 )
@@ -56,6 +60,16 @@ def test_a_page_gives_the_answer_and_a_command_that_repeats_it(cli, undrawn, com
     _, *again = shlex.split(text_of(".", "<pre>(geocache .*?)</pre>"))
     assert cli(*again, "--json").out == first.out
     assert cli(*again, "--out", ".").code == 2
+
+
+@pytest.mark.slow
+def test_a_radio_is_shown_by_its_signal_and_not_by_discs(cli):
+    town = MAPS / "synthetic-town.csv"
+    assert cli("analyze", "--map", town, "--out", ".", radio__model="umi").code == 0
+    titles = re.findall("<h3>(.*)</h3>", Path("report.html").read_text("utf-8"))
+    assert {"SINR", "Rate", "Stations that can serve"} <= set(titles)
+    assert "Where the stations reach" not in titles
+    assert "sinr_db" in json.loads(Path("signal.geojson").read_text())["features"][0]["properties"]
 
 
 def test_the_numbers_are_saved_even_if_the_drawing_fails(tmp_path, monkeypatch):

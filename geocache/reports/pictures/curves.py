@@ -101,7 +101,7 @@ def draw_held(axes: Axes, scene: Scene) -> None:
         grid[ranks, table.station] = table.fraction
         _draw_grid(axes, grid, "Site", "Fraction cached")
         return
-    copies = np.bincount(ranks, table.fraction) / stations
+    copies = np.bincount(ranks, table.fraction) * len(scene.sites) / stations
     ends = np.unique(np.geomspace(1, len(copies), 80).round().astype(int))
     edges = np.r_[0, ends]
     axes.stairs(
@@ -116,7 +116,7 @@ def draw_held(axes: Axes, scene: Scene) -> None:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_xlim(left=0.5)
-    style.finish(axes, "File, by popularity", "Copies per site")
+    style.finish(axes, "File, by popularity", "Copies in all caches")
 
 
 def _draw_grid(axes: Axes, fractions: Floats, rows: str, meaning: str) -> None:

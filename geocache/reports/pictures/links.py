@@ -19,8 +19,8 @@ def draw_links(axes: Axes, scene: Scene) -> None:
     """The macro link gets a bar where it has a load like the others, and else a line of text."""
     top, kind = busiest(scene), str(scene.traffic.name)
     bars = {f"site {station}": (value, style.BLUE) for station, value in top.items()}
-    if len(scene.traffic) > len(top) + 1:
-        bars["median site"] = scene.traffic.median(), style.GREY
+    if len(caching := scene.traffic[scene.sites.stored > 0]) > len(top):
+        bars["median cache"] = caching.median(), style.GREY
     load, share = (_value(scene, name) for name in ("macro_utilization", "macro_fraction"))
     if kind == "utilization" and np.isfinite(load):
         bars = {"macro": (load, style.RED)} | bars

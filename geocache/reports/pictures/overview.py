@@ -19,6 +19,7 @@ from geocache.reports.pictures.sizing import plot_sizing
 from geocache.reports.scene import Scene
 from geocache.space.areas import Cells
 
+SIGNALS = {"sinr": "SINR", "rate": "Rate", "count": "Stations that can serve"}
 _COUNTED_PER_SQUARE, _EXPECTED_PER_SQUARE = 120, 6
 
 
@@ -75,6 +76,8 @@ def maps_of(scene: Scene) -> Iterator[Panel]:
     first = "" if world.fixed else " The stations are those of the first random layout."
     if misses := _misses(scene):
         yield misses._replace(caption=misses.caption + first)
+    elif scene.radio is not None:
+        yield signal_panel(scene, "count")
     elif not isinstance(area, Cells):
         caption = "A request that finds no station always misses."
         yield Panel(
@@ -91,6 +94,12 @@ def maps_of(scene: Scene) -> Iterator[Panel]:
             caption += " A larger and darker dot stores more."
         caption += " The numbers mark the busiest sites."
         yield Panel(title, caption, partial(places.draw_storage, scene=scene))
+
+
+def signal_panel(scene: Scene, quantity: str) -> Panel:
+    caption = "One draw of a statistical model, before fading. It is no coverage survey."
+    draw = partial(places.draw_signal, scene=scene, quantity=quantity)
+    return Panel(SIGNALS[quantity], caption, draw)
 
 
 def _misses(scene: Scene) -> Panel | None:

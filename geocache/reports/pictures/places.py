@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from shapely.plotting import patch_from_polygon
 
 from geocache.arrays import Floats
-from geocache.maps import picture
+from geocache.maps import picture, signals
 from geocache.outputs import style
 from geocache.reach.lists import Regions
 from geocache.reports import words
@@ -45,7 +45,7 @@ def draw_sampled_misses(axes: Axes, scene: Scene, requests: np.ndarray, per_squa
     )
     shares = np.ma.divide(missed, asked)
     (west, south), (east, north) = low, low + side * shape
-    scale = _miss_scale(shares.compressed(), asked[asked > 0].astype(float))
+    scale = _miss_scale(shares.compressed())
     image = axes.imshow(
         shares,
         MISSES,
@@ -63,17 +63,13 @@ def draw_regional_misses(axes: Axes, scene: Scene, regions: Regions, values: Flo
     shares = np.where(regions.shares > 0, values, np.nan)
     patches = picture.draw_regions(axes, regions.shapes, shares)
     patches.set_cmap(MISSES.with_extremes(bad=NO_REQUESTS))
-    patches.set_norm(_miss_scale(values[regions.shares > 0], regions.shares[regions.shares > 0]))
+    patches.set_norm(_miss_scale(values[regions.shares > 0]))
     _finish_misses(axes, scene, patches, bool((regions.shares == 0).any()))
 
 
-def _miss_scale(values: Floats, weights: Floats) -> Normalize:
-    """To whole tenths, around all but the few requests in the noisiest places."""
-    low, high = np.quantile(
-        values.clip(0, 1), [0.002, 0.998], weights=weights, method="inverted_cdf"
-    )
-    low = min(np.floor(10 * low) / 10, 0.9)
-    return Normalize(low, max(np.ceil(10 * high) / 10, low + 0.1))
+def _miss_scale(values: Floats) -> Normalize:
+    """From no misses up to a whole tenth."""
+    return Normalize(0, np.clip(np.ceil(10 * values.max(initial=0)) / 10, 0.1, 1))
 
 
 def _finish_misses(axes: Axes, scene: Scene, layer: ScalarMappable, empty_places: bool) -> None:
@@ -107,7 +103,7 @@ def draw_storage(axes: Axes, scene: Scene) -> None:
     draw_tracks(axes, scene)
     full = sites[sites.stored > 0].sort_values("stored", ascending=False)
     largest = float(np.clip(9000 / max(len(full), 1), 3, 150))
-    _draw_empty_sites(axes, scene, picture.marker_size(len(sites)) * 0.6, "#666666")
+    _draw_empty_sites(axes, scene, picture.marker_size(len(sites)) * 0.7, style.RED)
     if len(full):
         most, differs = full.stored.max(), storage_differs(scene)
         unit, size = words.data_unit(world, most)
@@ -143,9 +139,9 @@ def _draw_empty_sites(axes: Axes, scene: Scene, size: float, colour: str) -> Non
     if len(empty := scene.sites[scene.sites.stored <= 0]):
         unplanned = scene.plan is None and empty.capacity.any()
         label = f"{len(empty):,} with {'an empty' if unplanned else 'no'} cache"
-        width = 0.9 if size > 8 else 0.4
+        width = 0.9 if size > 8 else 0.6
         axes.scatter(
-            empty.x, empty.y, size + 2, colour, marker="x", lw=width, label=label, zorder=2
+            empty.x, empty.y, size + 4, colour, marker="x", lw=width, label=label, zorder=2
         )
 
 
@@ -189,3 +185,17 @@ def draw_reach(axes: Axes, scene: Scene) -> None:
     world = scene.world
     draw_tracks(axes, scene)
     picture.draw_map(axes, world.reach, world.sites(0), None, backdrop=scene.backdrop)
+
+
+def draw_signal(axes: Axes, scene: Scene, quantity: str) -> None:
+    layer, sites = signals.draw_signal(axes, scene.signal, quantity), scene.sites
+    picture.draw_ground(axes, scene.world.layout, scene.backdrop)
+    size = picture.marker_size(len(sites))
+    look: dict[str, Any] = {"marker": "^", "lw": 0.4, "edgecolors": style.INK, "zorder": 2}
+    axes.scatter(sites.x, sites.y, size, "white", label="station", **look)
+    if (scene.signal.inside & (scene.signal.count == 0)).any():
+        axes.scatter([], [], color=layer.get_cmap().get_under(), marker="s", label="not served")
+    bar = picture.add_colour_bar(axes, layer, signals.LABELS[quantity])
+    bar.set_ticks(MaxNLocator(6, integer=True, min_n_ticks=1))
+    bar.minorticks_off()
+    picture.add_legend(axes)
