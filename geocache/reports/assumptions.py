@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from geocache.outputs.files import figure
-from geocache.policies import registry
+from geocache.policies.preparation import with_policy
 from geocache.reports import words
 from geocache.scenario.data import Bytes
 from geocache.world.world import World
@@ -91,11 +91,8 @@ def _coverage(world: World) -> str:
 def _users(world: World) -> str:
     users, count = world.scenario.users, words.counted(world.user_count, "user")
     if world.tracks is not None:
-        part = (
-            f" The first {users.training:.0%} of the recording is not measured, and plans know only that part."
-            if users.training
-            else ""
-        )
+        part = f" The first {words.percent(users.training or 0)} of the recording is for training."
+        part *= bool(users.training)
         return f"The requests come from {count} on recorded tracks.{part}"
     if world.trace_positions is not None:
         return "Each request comes from the place that the trace gives."
@@ -176,14 +173,16 @@ def _rate(rate: Any) -> str:
 
 
 def _policy(world: World) -> str:
-    choice = world.scenario.policy
-    about = (registry.resolve(choice)[0].__doc__ or "").strip().partition("\n")[0]
+    policy = with_policy(world, world.scenario)
+    about = (type(policy).__doc__ or "").strip().partition("\n")[0]
     keys = ", ".join(
         f"{key} = {value}"
         for key, value in world.scenario.to_dict()["policy"].items()
         if key != "name"
     )
-    return f"{choice.name}{f' ({keys})' * bool(keys)}. {about}"
+    about += " It knows the popularity in advance." * policy.knows_popularity
+    about += " A cache meets its capacity only on average." * policy.average_capacity
+    return f"{policy.name}{f' ({keys})' * bool(keys)}. {about}"
 
 
 def _costs(world: World) -> str:

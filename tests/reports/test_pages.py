@@ -47,7 +47,7 @@ def text_of(folder, pattern):
         ),
         ("size --max-miss 0.3", lambda found: f"{found['capacity']} files at each site"),
         (
-            "size --max-miss 0.5 --vary budget --set policy.name=map-aware --set stations.capacity=",
+            "size --max-miss 0.5 --vary budget --set policy.name= --set stations.capacity=",
             lambda found: f"{found['capacity']} files of storage in all",
         ),
         ("size --max-miss 0.3 --set stations.range=50", lambda _: "no amount of storage"),
