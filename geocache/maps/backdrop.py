@@ -85,6 +85,9 @@ def _read(path: Path, local: bool) -> tuple[np.ndarray, str | None]:
     else:
         points = locator.points(table)
         shapes = shapely.points(points[~np.isnan(points).any(axis=1)])
+    corners, rows = shapely.get_coordinates(shapes, return_index=True)
+    for row in rows[~np.isfinite(corners).all(axis=1)]:
+        raise InputError(f"{table.at(table.rows[row])}: a coordinate is no number. Correct it.")
     return shapes, None if local else checked_crs(table, locator)
 
 

@@ -40,7 +40,7 @@ def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) ->
         "summary.json": to_json(result.to_dict()) + "\n",
         **{f"{name}.csv": to_csv(table) for name, table in _tables(result).items()},
     }
-    notes = []
+    notes: list[str] = []
     design = result.confirmation if isinstance(result, Sizing) else result
     if isinstance(design, Analysis) and design._by_region is not None:
         files["plan.csv"] = to_csv(design.plan_table)

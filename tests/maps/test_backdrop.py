@@ -69,6 +69,7 @@ def test_shapes_are_cut_to_the_view_and_keep_their_holes(tmp_path, layout):
         (shapely.to_geojson(shapely.LineString(SITES)), "longitude first"),
         ('{"type": "FeatureCollection", "features": []}', "no line, polygon or point"),
         ('{"type": "LineString", "coordinates": [[6e5, 5e6], [7e5, 5e6]]}', "coordinate system"),
+        ('{"type": "LineString", "coordinates": [[16, NaN], [16, 48]]}', "no number"),
         ('{"type": "Feat', "not valid GeoJSON"),
     ],
 )

@@ -59,3 +59,17 @@ def test_a_place_without_requests_has_not_the_colour_of_no_misses():
     assert shares.mask[:, len(shares) // 2 :].all()
     assert "no requests" in axes.get_legend_handles_labels()[1]
     assert np.abs(places.MISSES(np.linspace(0, 1)) - to_rgba(places.NO_REQUESTS)).max(1).min() > 0.1
+
+
+@pytest.mark.filterwarnings("ignore::geocache.errors.GeocacheWarning")
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_run_shows_its_own_requests_and_caches(workers):
+    keys = {"policy__name": "lru", "run": {"duration": 50, "replications": 3, "warmup": 5}}
+    links = {"small_rate": 500, "macro_rate": 200}
+    result = geocache.run(scenario(PLANNED, links=links, **keys), workers=workers)
+    scene = Scene(result._world, result)
+    requests, measured = scene.counted_requests, result.replications
+    assert (len(requests), requests[:, 3].sum()) == (measured.requests.sum(), measured.misses.sum())
+    assert scene.sites.utilization.mean() == pytest.approx(measured.small_utilization.mean())
+    assert scene.sites.share_sent.sum() == pytest.approx(measured.small_fraction.mean(), abs=0.02)
+    assert scene.held.table.groupby("station").fraction.sum().tolist() == [1, 1, 2, 4]

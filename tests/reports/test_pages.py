@@ -46,9 +46,10 @@ def text_of(folder, pattern):
             lambda found: f"{found['ranking'][0]['policy']} has the lowest share of requests",
         ),
         ("size --max-miss 0.3", lambda found: f"{found['capacity']} files at each site"),
-        (
+        pytest.param(
             "size --max-miss 0.5 --vary budget --set policy.name= --set stations.capacity=",
             lambda found: f"{found['capacity']} files of storage in all",
+            marks=pytest.mark.slow,
         ),
         ("size --max-miss 0.3 --set stations.range=50", lambda _: "no amount of storage"),
     ],
