@@ -18,6 +18,7 @@ _MOST_FILES_SHOWN = 60
 
 def picture(model: CachingModel, observation: Observation) -> Any:
     figure = Figure((11.2, 5.6), 100, layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.12)  # type: ignore[union-attr, call-arg]
     left, right = figure.subplots(1, 2, width_ratios=(1.15, 1))
     x, y = model.user_positions.T
     outcomes = [user.last_request and user.last_request.outcome for user in model.users]
