@@ -11,7 +11,7 @@ import gymnasium
 import numpy as np
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecCheckNan, VecNormalize
 
 import geocache
 
@@ -37,33 +37,33 @@ def environment() -> gymnasium.Env:
 
 def main(steps: int) -> None:
     torch.set_num_threads(1)
-    envs = VecNormalize(DummyVecEnv([environment] * 8), gamma=0.5)
+    checked = VecCheckNan(DummyVecEnv([environment] * 8), raise_exception=True)
+    envs = VecNormalize(checked, gamma=0.5, norm_obs_keys=["overall"])
     ppo = PPO(
         "MultiInputPolicy",
         envs,
-        n_steps=256,
+        n_steps=128,
         batch_size=256,
         n_epochs=4,
-        learning_rate=1e-3,
+        target_kl=0.5,  # with 960 numbers in an action, an unchecked update can overflow
         gamma=0.5,  # an action matters for its own step, and for the next one's updates
         policy_kwargs={"log_std_init": -1.0},
         seed=0,
+        verbose=1,
         device="cpu",
     )
-    network, statistics = ppo.learn(steps).policy, envs.obs_rms
+    network, usual = ppo.learn(steps).policy, envs.obs_rms["overall"]
 
     def act(observation: dict[str, np.ndarray]) -> np.ndarray:
         """What the wrappers did in training: choose, normalise, and rescale the action."""
-        seen = {
-            name: np.clip((observation[name] - own.mean) / np.sqrt(own.var + 1e-8), -10, 10)
-            for name, own in statistics.items()
-        }
+        overall = (observation["overall"] - usual.mean) / np.sqrt(usual.var + 1e-8)
+        seen = {"held": observation["held"], "overall": overall.clip(-10, 10)}
         return (network.predict(seen, deterministic=True)[0] + 1) / 2
 
-    geocache.register_agent("ppo", act, envs.envs[0])
+    geocache.register_agent("ppo", act, environment())
     ranking = geocache.compare(SCENARIO, ["ppo", *RIVALS]).ranking
     print(ranking[["rank", "policy", "mean", "ci95_high", "bound", "update_fraction"]].to_string())
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200_000)
+    main(int(sys.argv[1]) if sys.argv[1:] else 25_000)

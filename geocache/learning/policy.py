@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from geocache.errors import InputError
 from geocache.learning import held_out
@@ -18,13 +19,24 @@ from geocache.policies.interface.policy import (
     Prediction,
     Settling,
 )
-from geocache.policies.placement.map_aware import MapAwareCoded
+from geocache.policies.placement.base import Placement
+from geocache.policies.placement.inputs import PlanInputs
 from geocache.policies.registry import PickledByName
 from geocache.world.world import World
 
 MOST_SCORES = 1_000_000
 _LAYOUTS_DRAWN, _DEVIATIONS = 50, 7
-_CAN_FOLLOW = "an agent can beat every fixed plan by following what requests remember"
+_CAN_FOLLOW = "an agent can beat every fixed plan where past requests foretell the next"
+
+
+class _AnyPlan(Placement):
+    """It holds nothing, and is there for the bound that all placements share."""
+
+    name = "the bound"
+    supports = frozenset({"chunks", "fractional capacity", "sizes"})
+
+    def place(self, inputs: PlanInputs) -> sparse.csr_array:
+        return sparse.csr_array((len(inputs.capacities), len(inputs.library)))
 
 
 class AgentPolicy(PickledByName):
@@ -47,6 +59,8 @@ class AgentPolicy(PickledByName):
                 "most requested files so far."
             )
         super().__init__(world, options)
+        if self.scenario.cost.neighbour:
+            vars(self)["bound_on"] = "network_load"
         self.shape = _most_stations(world), files or len(world.library)
         if math.prod(self.shape) > MOST_SCORES:
             raise InputError(
@@ -86,14 +100,14 @@ class AgentPolicy(PickledByName):
     def least(self, metric: str) -> float:
         """That of the best fixed plan. Where a request is independent of the past, whatever an
         agent holds at that moment is such a plan, so the bound holds for it too."""
-        return math.nan if self._best_plan is None else self._best_plan.least(metric)
+        return math.nan if self._any_plan is None else self._any_plan.least(metric)
 
     @property
     def bound_doubt(self) -> str:
         world = self.world
         if world.trace is not None or not world.independent_requests or self.scenario.users.moving:
             return _CAN_FOLLOW
-        return "" if self._best_plan is None else self._best_plan.bound_doubt
+        return "" if self._any_plan is None else self._any_plan.bound_doubt
 
     @property
     def caveat(self) -> str:
@@ -109,11 +123,11 @@ class AgentPolicy(PickledByName):
         )
 
     @cached_property
-    def _best_plan(self) -> MapAwareCoded | None:
+    def _any_plan(self) -> _AnyPlan | None:
         world = self.world
         if not world.fixed or world.most_files > len(world.library):
             return None
-        return MapAwareCoded(world.under(world.scenario), MapAwareCoded.Options())
+        return _AnyPlan(world.under(world.scenario), _AnyPlan.Options())
 
     def _doubts(self) -> list[str]:
         run, doubts = self.scenario.run, []

@@ -66,13 +66,13 @@ def test_the_libraries_own_checks(study, settings, options):
         pytest.param(("guards",), "map-aware", marks=slow),
         pytest.param(("tracks",), "most-popular", marks=slow),
         pytest.param(("radio",), "most-popular", marks=slow),
-        pytest.param(("map", "deadline", "neighbours"), "map-aware-coded", marks=slow),
-        pytest.param(("tracks", "deadline", "tracks"), "most-popular", marks=slow),
+        pytest.param(("map", "deadline", "neighbours"), "most-popular", marks=slow),
+        pytest.param(("deadline", "tracks"), "coded", marks=slow),
     ],
 )
 @pytest.mark.filterwarnings("ignore::geocache.GeocacheWarning")
 def test_a_constant_action_equal_to_a_plan_gives_the_numbers_of_run(study, settings, policy):
-    planned = study(*settings, policy__name=policy)
+    planned = study(*settings, policy__name=policy, library__chunks=1 + 2 * (policy == "coded"))
     result, env = geocache.run(planned), geocache.CachingEnv(planned, coded="coded" in policy)
     for number, row in result.replications.iterrows():
         env.reset(options={"replication": number})

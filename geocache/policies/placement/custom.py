@@ -10,9 +10,10 @@ from scipy import sparse
 from geocache.arrays import Floats, Ints
 from geocache.errors import InputError, shorten
 from geocache.policies.placement import supplied
+from geocache.policies.placement.checking import checked
 from geocache.policies.placement.inputs import PlanInputs
 from geocache.policies.registry import PickledByName
-from geocache.theory.regional.problem import service
+from geocache.theory.regional.problem import Problem, service
 from geocache.world.streams import Stream
 
 
@@ -42,7 +43,7 @@ class PlacementProblem:
 
     @cached_property
     def first(self) -> Ints:
-        """Each list's best station, or -1 if it is empty."""
+        """Each list's best station, or -1. Where the order changes nothing, it is any station."""
         return self._inputs.regions.in_range.nearest()
 
     @cached_property
@@ -68,10 +69,14 @@ class PlacementProblem:
 
     def macro_fraction(self, placement: Any) -> float:
         """The share of the requested data that a placement leaves to the macro station."""
-        problem = self._inputs.problem
+        problem = self._posed
         by_rank = problem.by_rank(_as_matrix(placement, self._inputs, "macro_fraction was given"))
         served = problem.popularity @ service(problem, by_rank).shares
         return float(1 - served / (problem.popularity @ problem.asked()))
+
+    @cached_property
+    def _posed(self) -> Problem:
+        return self._inputs.posed(self._inputs.values, self._inputs.regions)
 
     def _by_list(self, values: Any, otherwise: float) -> sparse.csr_array:
         offsets, stations, *_ = self._inputs.regions.in_range
@@ -101,7 +106,8 @@ class PlacementPolicy(supplied.Supplied, PickledByName):
 
     def place(self, inputs: PlanInputs) -> sparse.csr_array:
         source, chunks = f'Policy "{self.name}": solve returned', self.scenario.library.chunks
-        shares = _as_matrix(self.solve(PlacementProblem(inputs)), inputs, source)
+        found = _as_matrix(self.solve(PlacementProblem(inputs)), inputs, source)
+        shares = checked(found, inputs, self.name).shares
         if fault := supplied.first_fault(shares.data, chunks):
             station = shares.indptr.searchsorted(fault[0], "right") - 1
             raise InputError(
@@ -109,14 +115,7 @@ class PlacementPolicy(supplied.Supplied, PickledByName):
                 f"cannot be held: {fault[1]}."
             )
         shares.data = supplied.rounded(shares.data, chunks)
-        held, capacities = shares @ inputs.library.sizes, inputs.capacities
-        for station in np.flatnonzero(supplied.too_much(held, capacities)):
-            raise InputError(
-                f"{source} {held[station]:.8g} for station {station}, whose capacity is "
-                f"{capacities[station]:.8g}. Keep placement @ problem.sizes within "
-                "problem.capacities."
-            )
-        return supplied.trimmed(shares, inputs.library.sizes, capacities)
+        return supplied.trimmed(shares, inputs.library.sizes, inputs.capacities)
 
 
 def _as_matrix(placement: Any, inputs: PlanInputs, source: str) -> sparse.csr_array:

@@ -1,5 +1,6 @@
 """Reading a placement from a table: rows of station, file and fraction, or a bare matrix."""
 
+import unicodedata
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -160,7 +161,7 @@ class _Table:
             return self._named(self.name)
         assert file is not None
         cells = [row.cell(file) for row in self.sheet.rows]
-        named = [cell in self._by_name for cell in cells]
+        named = [_composed(cell) in self._by_name for cell in cells]
         if any(named) and any(to_number(cell) is None for cell in cells):
             return self._named(file)
         if any(named) and self.first is None:
@@ -175,13 +176,13 @@ class _Table:
     def _by_name(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for file, name in enumerate(self.world.library.names or ()):
-            found.setdefault(name.strip(), []).append(file)
+            found.setdefault(_composed(name), []).append(file)
         return found
 
     def _named(self, column: int) -> Ints:
         files = []
         for index, row in enumerate(self.sheet.rows):
-            name = row.cell(column)  # plan.csv guards what looks like a formula with an apostrophe
+            name = _composed(row.cell(column))  # plan.csv puts an apostrophe before a formula
             found = self._by_name.get(name, []) + (
                 self._by_name.get(name[1:].strip(), []) if name.startswith("'") else []
             )
@@ -245,7 +246,7 @@ class _Table:
 
     def _check_room(self, entries: Ints, rows: Ints, data: Floats, capacities: Floats) -> None:
         held = pd.Series(data, dtype=float).groupby(rows).cumsum().to_numpy()
-        for place in np.flatnonzero(supplied.too_much(held, capacities[rows])):
+        for place in np.flatnonzero(held > capacities[rows] * (1 + supplied.TOLERANCE)):
             total, room = data[rows == rows[place]].sum(), capacities[rows[place]]
             number = rows[place] + (self.first or 0)
             who = "a station" if self.station is None else f"station {number}"
@@ -277,6 +278,11 @@ class _Table:
 
     def _error(self, index: int | np.integer, problem: str) -> InputError:
         return InputError(f"{self.sheet.at(self.sheet.rows[index])}: {problem}")
+
+
+def _composed(name: str) -> str:
+    """macOS stores accents apart from their letters."""
+    return unicodedata.normalize("NFC", name.strip())
 
 
 def _share(cell: str) -> float | None:

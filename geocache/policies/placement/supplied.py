@@ -46,10 +46,6 @@ def rounded(shares: Floats, chunks: int) -> Floats:
     return np.where(np.abs(shares - np.rint(shares)) <= TOLERANCE, np.rint(shares), shares)
 
 
-def too_much(held: Floats, capacities: Floats) -> Any:
-    return held > capacities * (1 + TOLERANCE)
-
-
 def trimmed(shares: sparse.csr_array, sizes: Floats, capacities: Floats) -> sparse.csr_array:
     """A cache that is full to within the tolerance gives up the excess from its parts of files."""
     whole = shares.multiply(shares == 1).tocsr()

@@ -81,7 +81,7 @@ def test_the_problem_describes_what_is_simulated(keys):
     expected = by_hand(problem, striped(problem))
     assert_agrees(result, "macro_fraction", expected, slack=2e-3)
     assert problem.macro_fraction(striped(problem)) == pytest.approx(expected, abs=1e-6)
-    assert result.plan.get("bound", 0) < expected
+    assert result.plan["bound_estimate" if keys else "bound"] < expected
     assert problem.relayed.sum() > 0 or not keys
 
 
@@ -90,9 +90,9 @@ def test_the_problem_describes_what_is_simulated(keys):
     [
         (lambda problem: None, "returned None"),
         (lambda problem: problem.previous.T, r"shape \(12, "),
-        (lambda problem: problem.previous + 1, "12 for station 0, whose capacity is 2"),
-        (lambda problem: problem.previous - 1, "file 0 at station 0.*-1 is not between"),
-        (lambda problem: problem.previous * np.nan, "nan is not between"),
+        (lambda problem: problem.previous + 1, "12 in station 0, whose capacity is 2"),
+        (lambda problem: problem.previous - 1, "station 0 a share of -1 of file 0"),
+        (lambda problem: problem.previous * np.nan, "a share of nan"),
     ],
 )
 def test_a_placement_that_cannot_be_held_is_refused(solve, message):

@@ -63,6 +63,7 @@ def assert_reads_back(study, given):
         ("coded", CELLS, {"stations": {"range": 30, "capacity": 2}, "library__chunks": 3}),
         ("coded", MAP, {"library__chunks": 3}),
         ("map-aware", MAP, {}),
+        ("map-aware", MAP, {"policy__budget": 30, "policy__sites": 20}),
         ("map-aware-coded", MAP, {}),
         ("map-aware-coded", MAP, {"library__chunks": 7}),
         (
