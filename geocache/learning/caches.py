@@ -84,7 +84,7 @@ class AgentCaches(Caches):
         self._batches: list[Batch] = []
         self._first_step, self._weights = self.steps, 0.0
         self._look_up_sizes()
-        self._in_effect = self.columns.files, self.held
+        self._in_effect: tuple[Ints, Floats] = self.columns.files, self.held
         self.observation = self._shown(np.zeros((len(LAYERS), *shape), np.float32), self._totals)
         """That of the end of the last step."""
 
