@@ -143,7 +143,8 @@ def _size(
     policy, chosen = amounts.policy, _choose_method(amounts, method, targets)
     by_requests = targets.miss_probability is not None and targets.network_load is None
     metric = "miss_probability" if by_requests else "network_load"
-    trials = Trials(amounts, chosen, metric, cores, progress)
+    bounded = by_requests or targets.network_load is not None  # a bound can take longer than a plan
+    trials = Trials(amounts, chosen, metric if bounded else "", cores, progress)
     search = Search(trials)
     stable, answer, limit = search.solve(targets)
     least = search.least_possible(answer, targets)

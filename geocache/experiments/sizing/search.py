@@ -67,7 +67,7 @@ class Search:
 
     def least_possible(self, answer: int | None, targets: Targets) -> int | None:
         """One step more than an amount whose bound misses the target, as all smaller ones must."""
-        target = getattr(targets, self._trials.bound_on)
+        target = getattr(targets, self._trials.bound_on, None)
         if answer is None or target is None or math.isnan(self.at(answer, "bound")):
             return None
         if self.at(answer, "bound") > target:  # a simulation was lucky

@@ -102,7 +102,7 @@ class Trials:
     def _try(self, steps: int, report: Progress) -> dict[str, float]:
         began, policy = time.monotonic(), self.amounts.policy_at(steps)
         row = _by_theory(policy) if self.method == "theory" else self._simulated(policy, report)
-        row["bound"] = policy.least(self.bound_on)
+        row["bound"] = policy.least(self.bound_on) if self.bound_on else math.nan
         row["doubted"] = not math.isnan(row["bound"]) and bool(policy.bound_doubt)
         self._seconds, self._need = time.monotonic() - began, memory_of(policy)
         return row
