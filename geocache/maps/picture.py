@@ -134,8 +134,10 @@ def _draw_backdrop(axes: Axes, backdrop: Backdrop) -> None:
         axes.add_artist(PathPatch(filled, fc=style.PALE, lw=0, zorder=-1))
     lines = backdrop.lines + rings
     width = float(np.clip(25 / np.sqrt(len(lines) + 1), 0.25, 0.8))
-    streets = LineCollection(lines, colors="#555555", lw=width, alpha=0.55, zorder=1.5)
-    axes.add_collection(streets, autolim=False)
+    dark = any(image.get_cmap().name == "viridis" for image in axes.images)  # a radio's signal
+    for colour in ("#555555", "white")[: 1 + dark]:
+        streets = LineCollection(lines, colors=colour, lw=width, alpha=0.55, zorder=1.5)
+        axes.add_collection(streets, autolim=False)
     if len(backdrop.points):
         x, y = backdrop.points.T
         axes.scatter(x, y, 3, "#555555", lw=0, alpha=0.55, zorder=1.5)

@@ -51,7 +51,8 @@ def plot_sweep(stored: StoredResults, metric: str) -> Figure:
         axes.plot([], [], color=style.GREY, label="theory")
     if summary.unbounded.any():
         axes.plot([], [], "x", color=style.GREY, label="unbounded")
-    style.finish(axes, along or "", style.LABELS[metric])
+    deadline = "stations_met" in summary
+    style.finish(axes, along or "", style.label(metric, deadline))
     cut = f" (the first {_MOST_SERIES} of {len(groups)})" if len(groups) > _MOST_SERIES else ""
     axes.set_title(
         f"By {', '.join(others)}{cut}" if others else "", fontsize="medium", parse_math=False
