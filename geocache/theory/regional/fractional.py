@@ -8,7 +8,7 @@ Where popularity differs by place, p_f depends on the region, and each file has 
 With few sites, each station is open to a degree y, which scales all that it holds.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +28,7 @@ _WORK = 5e10
 _MOST_ITERATIONS, _FEWEST_ITERATIONS, _ITERATIONS_PER_CHECK = 4000, 75, 50
 _ONE_LAYER = np.array([0, np.inf])
 _HASTE = 8.0
-"""If there is time for only a few iterations, x takes longer steps by this factor, and v shorter."""
+"""Where the work limits the iterations, x takes longer steps by this factor, and v shorter."""
 
 
 class Relaxation(NamedTuple):
@@ -66,7 +66,7 @@ def relax(problem: Problem, gap: float, chunks: int | None = None) -> Relaxation
     for _ in range(int(iterations // per_check) if most else 0):
         for _ in range(per_check):
             solver.step()
-        now = served_of(sums, solver.table, bands.tilts) @ bands.masses
+        now = float(served_of(sums, solver.table, bands.tilts) @ bands.masses)
         bound = min(bound, bound_from(problem, bands, sums, levels, solver.duals))
         if now > served:
             best, served = solver.fills(), now
@@ -89,16 +89,15 @@ def on_highs(problem: Problem) -> Relaxation:
         return sparse.kron(rows @ sparse.eye_array(rows.shape[1], width, k=after), each_file)
 
     room = sparse.kron(sparse.eye_array(stations, width), problem.file_sizes[None])
-    rules = [(room, -np.inf, problem.capacities)]
+    rules: list[tuple[Any, Any, Any]] = [(room, -np.inf, problem.capacities)]
     if problem.budget < np.inf:
         rules.append((room.sum(axis=0)[None], -np.inf, problem.budget))
     offered = picked(problem.cover, 0)
     if entries:
         limits = np.minimum(problem.limits[:, None] / problem.file_sizes, 1).ravel()
         sent = sparse.diags_array(limits) @ picked(sparse.eye_array(entries), stations + regions)
-        rules.append(
-            (sent - picked(sparse.eye_array(stations).tocsr()[problem.stations], 0), -np.inf, 0)
-        )
+        held = picked(sparse.eye_array(stations).tocsr()[problem.stations], 0)
+        rules.append((sent - held, -np.inf, 0))
         lists = sparse.csr_array((np.ones(entries), np.arange(entries), problem.starts))
         offered = sparse.kron(lists, each_file) @ sent
     tilts = problem.tilts[problem.firsts] if len(problem.tilts) else 1.0
@@ -157,9 +156,9 @@ class _Solver:
         held.fill(1)
         _fit(held, wanted, self.rents, self.data, problem.capacities, self.prices)
         if problem.budget < problem.capacities.sum():
-            flat = (each.reshape(1, -1) for each in (held, wanted, self.rents))
-            data = np.outer(self.open, self.data).ravel()
-            _fit(*flat, data, np.array([problem.budget]), self.room_price)
+            data, budget = np.outer(self.open, self.data).ravel(), np.array([problem.budget])
+            one_row, wanted, rents = (each.reshape(1, -1) for each in (held, wanted, self.rents))
+            _fit(one_row, wanted, rents, data, budget, self.room_price)
         before, self.table = self.table, _table(held, self.open, self.parts)
         self.ahead = 2 * self.table - before
 
@@ -209,7 +208,7 @@ def _own_bands(problem: Problem) -> Ints:
     for room, gains in zip(np.minimum(nearby, problem.budget), problem.gains_alone(), strict=True):
         best = np.argsort(-gains / sizes, kind="stable")[: np.count_nonzero(gains)]
         best = best[: sizes[best].cumsum().searchsorted(room) + 32]
-        wanted = max(wanted, best.max(initial=0) + 1)
+        wanted = max(wanted, int(best.max(initial=0)) + 1)
     return np.arange(min(wanted, most, np.count_nonzero(problem.popularity)) + 1)
 
 

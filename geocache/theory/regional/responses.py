@@ -189,7 +189,7 @@ def _candidates(
     room: float,
     price: float,
     nearby: Ints,
-    slots: Ints,
+    slots: np.ndarray,
     files: Ints,
 ) -> int:
     """List its own files, and its best until those that nobody nearby holds would fill it.
@@ -217,7 +217,13 @@ def _candidates(
 
 @kernel
 def _gains(
-    problem: Problem, sizes: Floats, held: Held, station: int, chunks: int, files: Ints, slots: Ints
+    problem: Problem,
+    sizes: Floats,
+    held: Held,
+    station: int,
+    chunks: int,
+    files: Ints,
+    slots: np.ndarray,
 ) -> tuple[Floats, float]:
     """By chunk and candidate, the weighted share of the file that it adds. Also the work."""
     count, step, work = len(files), 1 / chunks, 0.0

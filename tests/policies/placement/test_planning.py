@@ -74,6 +74,32 @@ def test_theory_meets_the_simulation_and_the_bound_holds(keys):
         assert result.plan["gap_estimate"] < (0.1 if "cost" in keys and "users" in keys else 0.06)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::geocache.GeocacheWarning")
+@pytest.mark.parametrize("name", ["map-aware", "coded"])
+def test_a_plan_knows_only_the_training_or_says_that_it_knows_more(tmp_path, name):
+    """Users stand between two stations at first, and later by a third."""
+    (tmp_path / "m.csv").write_text("x,y\n0,0\n20,0\n500,0\n250,300\n")
+    fixes = [(0, 10), (99, 10), (100, 10), (500, 490), (600, 490), (700, 490)]
+    (tmp_path / "t.csv").write_text("user,time,x,y\n" + "".join(f"a,{t},{x},2\n" for t, x in fixes))
+    study = scenario(
+        stations={"layout": "map", "file": tmp_path / "m.csv", "crs": "local", "capacity": 1},
+        users={
+            "mobility": "tracks",
+            "file": tmp_path / "t.csv",
+            "crs": "local",
+            "training": "200 s",
+        },
+        library={"popularity": [3, 2], "chunks": 2 if name == "coded" else 1},
+        policy={"name": name} | ({"budget": 2} if name == "map-aware" else {}),
+    )
+    blind, knowing = prepare(study), prepare(scenario(study, users__training=None))
+    assert blind.caveat.count("tracks") < knowing.caveat.count("tracks")
+    missed = geocache.analyze(study).theory["macro_fraction"]
+    assert missed == pytest.approx(0.5 if name == "coded" else 1)
+    assert blind.least(blind.bound_on) == pytest.approx(0.4, abs=2e-3)
+
+
 def test_neighbours_that_span_the_map_act_as_one_cache():
     result = geocache.run(
         scenario(BASE, library__files=100, stations__neighbour_range=1000, stations__range=120)
@@ -101,15 +127,10 @@ def test_a_price_on_relays_moves_the_plan_towards_direct_hits():
 @pytest.mark.filterwarnings("ignore:.*out of range of the")
 @pytest.mark.parametrize("keys", [{}, CODED, {"policy__name": "map-aware-coded"}])
 def test_guard_stations_draw_on_the_budget(keys):
-    part = {
-        "area": {
-            "center": prepare(ON_TOWN)
-            .world.layout.projection.to_degrees(np.zeros((1, 2)))[0, ::-1]
-            .tolist(),
-            "radius": 250,
-        }
-    }
-    study = scenario(ON_TOWN, **part, **keys, stations__capacity=4, policy__budget=90, policy__sites=35)
+    middle = prepare(ON_TOWN).world.layout.projection
+    area = {"center": [middle.latitude, middle.longitude], "radius": 250}
+    study = scenario(ON_TOWN, area=area, **keys, stations__capacity=4)
+    study = scenario(study, policy__budget=90, policy__sites=35)
     result, guard = geocache.run(study), prepare(study).world.sites(0).guard
     held = result.plan_table.groupby("station").fraction.sum()
     assert guard[held.index].any()
