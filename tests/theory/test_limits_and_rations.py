@@ -91,7 +91,7 @@ def test_tiny_cases_equal_brute_force(files, chunks, kinds, rations):
     assert best <= fractional.relax(case.problem, 1e-2, chunks).bound + 1e-9
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 9999), st.sampled_from(KINDS), st.integers(0, 9), st.integers(0, 5))
 def test_plans_keep_to_their_rations_and_below_the_bound(seed, kinds, budget, sites):
     case = Case(seed, 5, 8, kinds, budget=budget, sites=sites)

@@ -30,9 +30,8 @@ def place(
 ) -> sparse.csr_array:
     """With `stay`, stations change what they hold at the `start` only where that gains."""
     problem, thorough = lighter(problem), start is None or not stay
-    if start is None and problem.few_sites and problem.budget < problem.capacities.sum():
-        even = np.minimum(problem.capacities, problem.budget / max(problem.sites, 1))
-        start = place(problem._replace(capacities=even, budget=np.inf), chunks)
+    if problem.few_sites and problem.budget < problem.capacities.sum():
+        start = _at_all_sites(problem, chunks, start)
     search = _Search(problem, chunks)
     search.hold(start)
     search.fill()
@@ -41,6 +40,18 @@ def place(
     if problem.rationed:
         search.exchange(_MOST_EXCHANGES if thorough else _FEWEST_EXCHANGES, thorough)
     return search.placement()
+
+
+def _at_all_sites(
+    problem: Problem, chunks: int, start: sparse.csr_array | None
+) -> sparse.csr_array:
+    """The start or an even split of the budget, which the first site would otherwise take whole."""
+    if start is not None and np.count_nonzero(np.diff(start.indptr)) >= problem.sites:
+        return start
+    even = np.minimum(problem.capacities, problem.budget / max(problem.sites, 1))
+    empty = None if start is None else sparse.csr_array(start.shape)
+    split = place(problem._replace(capacities=even, budget=np.inf), chunks, empty)
+    return split if start is None or served(problem, split) > served(problem, start) else start
 
 
 class _Search(Responses):

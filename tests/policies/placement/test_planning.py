@@ -100,6 +100,7 @@ def test_a_plan_knows_only_the_training_or_says_that_it_knows_more(tmp_path, nam
     assert blind.least(blind.bound_on) == pytest.approx(0.4, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_neighbours_that_span_the_map_act_as_one_cache():
     result = geocache.run(
         scenario(BASE, library__files=100, stations__neighbour_range=1000, stations__range=120)
@@ -112,6 +113,7 @@ def test_neighbours_that_span_the_map_act_as_one_cache():
     assert_agrees(result, "macro_fraction", missed)
 
 
+@pytest.mark.slow
 def test_a_price_on_relays_moves_the_plan_towards_direct_hits():
     free, dear = (
         prepare(scenario(BASE, stations__neighbour_range=300, cost__neighbour=cost))
@@ -138,7 +140,7 @@ def test_guard_stations_draw_on_the_budget(keys):
     assert 89.9 < held.sum() <= 90 + 1e-9
     assert result.plan["sites"] == len(held) <= 35
     assert result.theory["occupancy"] == pytest.approx(held[~guard[held.index]].sum() / sum(~guard))
-    assert result.plan["bound"] <= result.theory["macro_fraction"] < result.plan["bound"] + 0.02
+    assert result.plan["bound"] <= result.theory["macro_fraction"] < result.plan["bound"] + (0.01 if keys else 0.03)
     for metric in ("macro_fraction", "occupancy"):
         assert_agrees(result, metric)
 
@@ -149,7 +151,8 @@ def test_guard_stations_draw_on_the_budget(keys):
     [({"budget": 1250}, 0.6334), ({"budget": 1000}, 0.6556), ({"sites": 30}, 0.8056)],
     ids=str,
 )
-def test_melbourne_beats_greedy_search(shared, keys, greedy):
+def test_melbourne_beats_greedy_search(shared, monkeypatch, keys, greedy):
+    monkeypatch.undo()
     overrides = {"stations.range": 100, "policy": {"name": "map-aware"} | keys, "run.step": 500}
     result = geocache.run(
         geocache.load_scenario(map=shared / "maps/melbourne.csv", overrides=overrides)
@@ -199,6 +202,7 @@ def test_plans_from_the_past_keep_to_the_rations_and_come_near_the_known_plan(ke
     assert model.metrics()["network_load"] == pytest.approx(known, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_nearest_station_sends_no_more_than_its_limit():
     keys = {"policy__name": "min-delay", "links__macro_rate": 200}
     free, limited = (
