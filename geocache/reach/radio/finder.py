@@ -16,7 +16,7 @@ from geocache.reach.radio.reception import Links, receive
 from geocache.scenario.radio import Radio
 from geocache.space.areas import Area
 
-_RARE_INTERFERER, _RARE_SERVER = 1e-3, 1e-5
+_RARE_INTERFERER, _RARE_SERVER = 3e-3, 1e-5
 """The chance below which a link is taken never to matter. It can be larger with interference,
 where a link is compared with the least interference in its square."""
 _MOST_PAIRS = 1 << 21

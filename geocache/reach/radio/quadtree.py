@@ -6,7 +6,6 @@ its quarters, as in a tree code (Barnes and Hut 1986). Squares are small where s
 so their number follows the stations and not the area.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -26,6 +25,7 @@ from geocache.reach.radio.links import (
     row_of,
     shortest,
 )
+from geocache.reach.radio.quick_math import exp
 
 _STANDS_OUT = 0.25
 """The share of a square's least interference and noise above which an antenna counts by itself."""
@@ -181,7 +181,7 @@ def _sift(
                         )
                         power = mean_power(channel, table, antenna, at[0], at[1])
                         background[square, antenna["band"], row, column] += power
-        ends[square + 1], split[square] = end, close_sites > max(_CROWDED, sites // 6)
+        ends[square + 1], split[square] = end, close_sites > max(_CROWDED, sites // 12)
     return ends, kept[: ends[-1]], split
 
 
@@ -194,13 +194,14 @@ def _towards(channel: Channel, antenna: Any, x: float, y: float) -> tuple[float,
 def _low_power(
     channel: Channel, table: Floats, antenna: Any, east: float, north: float, half: float
 ) -> float:
-    """The median at the square's furthest corner."""
+    """At the square's furthest corner, with little credit for a line of sight that is unlikely."""
     square = (abs(east) + half) ** 2 + (abs(north) + half) ** 2
     hidden, in_sight = median_levels(channel, antenna, square)
     loss = off_axis(antenna, east, north)
     if antenna["sharpness"] > 0 and max(abs(east), abs(north)) < 3 * half:
         loss = BEHIND
-    return math.exp((in_sight if table[row_of(square), CHANCE] > 0.5 else hidden) - loss)
+    seen = table[row_of(square), CHANCE] ** 2
+    return float(seen * exp(in_sight - loss) + (1 - seen) * exp(hidden - loss))
 
 
 @inline
@@ -211,4 +212,4 @@ def _peak_power(
     square = max(abs(east) - half, 0.0) ** 2 + max(abs(north) - half, 0.0) ** 2
     hidden, in_sight = median_levels(channel, antenna, square)
     row = row_of(square)
-    return math.exp(max(in_sight + table[row, PEAK_IN_SIGHT], hidden + table[row, PEAK_HIDDEN]))
+    return exp(max(in_sight + table[row, PEAK_IN_SIGHT], hidden + table[row, PEAK_HIDDEN]))
