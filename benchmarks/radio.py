@@ -3,13 +3,18 @@
 import math
 import pickle
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from harness import Finding, timed
 
 import geocache
+from geocache.arrays import Floats, Ints
+from geocache.reach.interface import Finder
 from geocache.reach.radio.antennas import cast_shadows
+from geocache.space.areas import Area
 from geocache.world.world import World
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
@@ -20,7 +25,7 @@ REQUESTS, SUMMED, BLOCK, SEEDS = 100_000, 60_000, 50, 20
 THRESHOLD = 10**-0.6
 
 
-def network(model: str, stations: int, density: float = DENSITY):
+def network(model: str, stations: int, density: float = DENSITY) -> tuple[Area, Floats, Any]:
     """The area, the stations' positions, and a finder that remembers no answer."""
     side = 1000 * math.sqrt(stations / density)
     world = World(
@@ -34,7 +39,7 @@ def network(model: str, stations: int, density: float = DENSITY):
     return world.layout.area, sites.positions, world.reach.finder(sites)
 
 
-def summed(powers, points, stations):
+def summed(powers: Callable, points: Floats, stations: Floats) -> Ints:
     """In blocks that fit the processor's cache, which is NumPy's fastest way."""
     rng, counts = np.random.default_rng(0), []
     for block in np.split(points, len(points) // BLOCK):
@@ -44,12 +49,12 @@ def summed(powers, points, stations):
     return np.concatenate(counts)
 
 
-def cost(area, finder) -> float:
+def cost(area: Area, finder: Finder) -> float:
     points = area.sample(np.random.default_rng(1), REQUESTS)
     return timed(lambda: finder.query(points))[0] / REQUESTS
 
 
-def against_numpy(model: str, powers) -> list[Finding]:
+def against_numpy(model: str, powers: Callable) -> list[Finding]:
     area, stations, finder = network(model, 2000)
     points, ours = area.sample(np.random.default_rng(2), SUMMED), cost(area, finder)
     seconds, counts = timed(lambda: summed(powers, points, stations), repeats=1)

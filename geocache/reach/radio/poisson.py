@@ -93,9 +93,12 @@ def beyond_box(radio: Radio, density: float, area: Area, box: Floats) -> Callabl
     rays = np.c_[np.cos(angles), np.sin(angles)]
     lengths = ((np.where(rays > 0, box[1], box[0]) - points[:, :, None]) / rays).min(axis=-1)
     powers = density / radio.reuse * _power_beyond(radio, lengths).mean(axis=-1)
-    return lambda at: ndimage.map_coordinates(
-        powers, ((at - low) / (high - low) * (_GRID - 1)).T, order=1, mode="nearest"
-    )
+    return functools.partial(_interpolated, powers, area.bounds)
+
+
+def _interpolated(grid: Floats, bounds: Floats, points: Floats) -> Floats:
+    places = (points - bounds[0]) / np.ptp(bounds, axis=0) * (_GRID - 1)
+    return ndimage.map_coordinates(grid, places.T, order=1, mode="nearest")
 
 
 def k_coverage(radio: Radio, density: float) -> Floats | None:

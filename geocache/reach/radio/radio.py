@@ -1,6 +1,7 @@
 """Reach by signal: a station can serve where its SINR reaches a threshold."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -136,12 +137,18 @@ class Radio(Reach):
         return isinstance(self.layout, FixedLayout) and sites is self.layout.sites
 
     def _new_finder(self, sites: Sites, radio: keys.Radio | None = None) -> SignalFinder:
-        layout, radio, beyond = self.layout, radio or self.settings, None
+        layout, radio = self.layout, radio or self.settings
         antennas = sites.antennas or Antennas.alike(sites.positions)
         table = records(antennas, radio, layout.area, self._seed, isinstance(layout, FixedLayout))
-        if radio.interference and (box := layout.network_box) is not None:
-            beyond = poisson.beyond_box(radio, layout.density, layout.area, box)
-        return SignalFinder(radio, layout.area, table, layout.margin, beyond, self._unit_bytes)
+        area, margin = layout.area, layout.margin
+        return SignalFinder(radio, area, table, margin, self._beyond, self._unit_bytes)
+
+    @cached_property
+    def _beyond(self) -> Callable[[Floats], Floats] | None:
+        layout, box = self.layout, self.layout.network_box
+        if box is None or not self.settings.interference:
+            return None
+        return poisson.beyond_box(self.settings, layout.density, layout.area, box)
 
     @cached_property
     def _fixed_finder(self) -> SignalFinder:

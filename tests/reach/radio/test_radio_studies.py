@@ -5,6 +5,7 @@ import json
 import numpy as np
 import plain_radio
 import pytest
+from scipy import stats
 from support import TOWN, assert_agrees, recorded, scenario
 
 import geocache
@@ -28,11 +29,6 @@ def tail(distribution):
     return 1 - np.r_[distribution, 0, 0].cumsum()[:3]
 
 
-def sampled(world, layouts, points):
-    draws = (world.reach.sample(world.sites(n), points) for n in range(layouts))
-    return plain_radio.at_least(np.concatenate([each.in_range.counts for each in draws]))
-
-
 def on_map(file, model="umi", **keys):
     return scenario(stations__layout="map", stations__file=file, radio__model=model, **keys)
 
@@ -53,9 +49,8 @@ def test_simulated_signals_give_the_k_coverage_table(shadowing, fading):
     found = InRange.joined(f.measure(world.user_area.sample(rng, 15_000), rng)[0] for f in finders)
     for threshold, table in K_COVERAGE.items():
         above = np.r_[0, np.cumsum(found.rates >= 10 ** (threshold / 10))]
-        assert plain_radio.at_least(np.diff(above[found.offsets])) == pytest.approx(
-            table, abs=0.005
-        )
+        shares = plain_radio.at_least(np.diff(above[found.offsets]))
+        assert shares == pytest.approx(table, abs=0.005)
 
 
 @pytest.mark.slow
@@ -71,7 +66,10 @@ def test_simulated_signals_give_the_k_coverage_table(shadowing, fading):
 def test_edges_noise_and_reuse_agree_with_the_endless_network(keys):
     world = World(scenario(POWER_LAW, **keys))
     assert "k-coverage formula" in world.coverage.method
-    assert sampled(world, 150, 300) == pytest.approx(tail(world.coverage.distribution), abs=0.02)
+    draws = (world.reach.sample(world.sites(n), 300).in_range for n in range(300))
+    shares = [plain_radio.at_least(each.counts) for each in draws]
+    errors = np.abs(np.mean(shares, axis=0) - tail(world.coverage.distribution))
+    assert (errors <= 3.5 * stats.sem(shares) + 1e-3).all()
 
 
 def test_coverage_says_when_it_is_a_sample():
@@ -103,6 +101,7 @@ def test_the_melbourne_table_over_draws_of_the_shadowing(shared, keys, shares, m
     assert np.percentile(sinr, [5, 50, 95]) == pytest.approx(percentiles, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_plain_power_law_is_the_disc_request_by_request():
     base = scenario(policy__name="lru", run__duration=30, demand__rate=1000, run__warmup=0)
     threshold = 10 * np.log10(plain_radio.power_law_powers(20.0) / plain_radio.NOISE)
@@ -157,9 +156,10 @@ def test_rates_are_shannons_in_files_per_second_on_the_part_of_the_band():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("policy", ["probabilistic", "coded", "coded-ttl"])
+@pytest.mark.parametrize("policy", ["probabilistic", "coded", "ttl"])
 def test_theory_agrees_with_simulation_though_the_count_is_not_poisson(policy):
-    keys = {"library__files": 100, "run__duration": 20, "demand__rate": 500, "library__chunks": 2}
+    keys = {"library__files": 100, "run__duration": 20, "demand__rate": 500}
+    keys |= {"library__chunks": 2} if policy == "coded" else {}
     study = scenario(POWER_LAW, radio__threshold=-10, area__width=300, policy__name=policy, **keys)
     assert_agrees(geocache.run(study), "macro_fraction")
 
