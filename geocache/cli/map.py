@@ -80,6 +80,9 @@ def info(
     height: Annotated[str | None, _column("--height-column", "Its height.")] = None,
     power: Annotated[str | None, _column("--power-column", "Its power.")] = None,
     frequency: Annotated[str | None, _column("--frequency-column", "Its frequency.")] = None,
+    backdrop: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A GIS file to draw under the stations.")
+    ] = None,
     seed: Annotated[
         int, typer.Option("--seed", help="For the Poisson envelope and shadowing.")
     ] = 1,
@@ -104,6 +107,7 @@ def info(
         layer=layer,
         columns=_columns(lat=lat, lon=lon, x=x, y=y, position=position, order=order) | own | named,
         radio=radio,
+        backdrop=backdrop,
         skip_bad_rows=skip_bad_rows,
         center=center,
         radius=radius,

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
 import pandas as pd
 
 from geocache.errors import warn
@@ -19,8 +18,7 @@ from geocache.experiments.parallel.cores import Cores
 from geocache.experiments.parallel.policies import plans_each_station, share_runs
 from geocache.experiments.replication import Progress, Replication, part_of, replicate
 from geocache.experiments.results import METRICS, Analysis, Result
-from geocache.experiments.sightings import Sightings
-from geocache.experiments.snapshots import REPLICATIONS_WITH_STEPS, Snapshots
+from geocache.experiments.snapshots import Snapshots
 from geocache.experiments.verification import verify
 from geocache.network.links.downlinks import MACRO_LINK
 from geocache.policies.interface import bounds
@@ -109,8 +107,7 @@ def _analysed_and_replicated(
     def work(job: int, report: Progress) -> Any:
         if job == 0:
             return analyze_policy(policy)
-        own = Snapshots()
-        own.steps = [pd.DataFrame()] * min(job - 1, REPLICATIONS_WITH_STEPS)  # tells it its place
+        own = Snapshots(job - 1)
         return replicate(policy, job - 1, report, own, **classes), own
 
     count = policy.scenario.run.replications
@@ -118,19 +115,7 @@ def _analysed_and_replicated(
     analysis, *runs = share_runs(
         policy, cores, work, 1 + count, after_analysis, kept=[0], slow=slow
     )
-    return analysis, [done for done, _ in runs], _joined([own for _, own in runs])
-
-
-def _joined(parts: list[Snapshots]) -> Snapshots:
-    """As if one had been shown every replication."""
-    first = parts[0]
-    first.steps = [part.steps[-1] for part in parts[:REPLICATIONS_WITH_STEPS]]
-    first.sightings = Sightings.joined([part.sightings for part in parts])
-    if "delay" in first.stations:
-        requests, seconds = sum((part._delays for part in parts), np.zeros((1, 2))).T
-        first.stations["delay_requests"] = requests.astype(int)
-        first.stations["delay"] = seconds / np.where(requests > 0, requests, np.nan)
-    return first
+    return analysis, [done for done, _ in runs], Snapshots.joined([own for _, own in runs])
 
 
 def estimates_of(replications: Mapping[str, Any] | pd.DataFrame) -> dict[str, Estimate]:

@@ -16,20 +16,23 @@ _STATION_COLUMNS = ("guard", "range", "capacity", "occupancy", "requests_served"
 
 
 class Snapshots:
-    def __init__(self) -> None:
+    """Of one replication, or of all once they are `joined`."""
+
+    def __init__(self, replication: int) -> None:
         self.steps: list[pd.DataFrame] = []
         self.stations = self.users = pd.DataFrame()
         self.sightings = Sightings()
-        self._delays = np.zeros((1, 2))
+        self._replication = replication
+        self._delays: Floats | None = None
 
     def watch(self, model: "CachingModel") -> None:
-        """Call with each model before it runs."""
-        if model.world.fixed or not self.steps:
+        """Call before the model runs."""
+        if self._has_first_stations(model):
             self.sightings.watch(model)
 
     def take(self, model: "CachingModel") -> None:
-        """Call with each finished model in turn."""
-        if not self.steps:
+        """Call with the finished model."""
+        if self._replication == 0:
             self.stations = _positions(model, "station", model.sites.positions)
             for name in _STATION_COLUMNS:
                 self.stations[name] = [getattr(station, name) for station in model.stations]
@@ -37,17 +40,27 @@ class Snapshots:
             lasts = (user.last_request for user in model.users)
             self.users["last_outcome"] = [last and last.outcome for last in lasts]
             self.sightings.read_caches(model)
-        if model.world.fixed or not self.steps:
+        if self._has_first_stations(model):
             self.sightings.read_traffic(model)
-        if model.links is not None and (model.world.fixed or not self.steps):
-            self._delays = self._delays + _delay_sums(model)
-            requests, seconds = self._delays.T
-            self.stations["delay_requests"] = requests.astype(int)
-            self.stations["delay"] = seconds / np.where(requests > 0, requests, np.nan)
-        if len(self.steps) < REPLICATIONS_WITH_STEPS:
+            self._delays = None if model.links is None else _delay_sums(model)
+        if self._replication < REPLICATIONS_WITH_STEPS:
             table = model.datacollector.get_model_vars_dataframe()
-            table.insert(0, "replication", len(self.steps))
+            table.insert(0, "replication", self._replication)
             self.steps.append(table)
+
+    @staticmethod
+    def joined(parts: "list[Snapshots]") -> "Snapshots":
+        first = parts[0]
+        first.steps = [table for part in parts for table in part.steps]
+        first.sightings = Sightings.joined([part.sightings for part in parts])
+        if delays := [part._delays for part in parts if part._delays is not None]:
+            requests, seconds = sum(delays, np.zeros((1, 2))).T
+            first.stations["delay_requests"] = requests.astype(int)
+            first.stations["delay"] = seconds / np.where(requests > 0, requests, np.nan)
+        return first
+
+    def _has_first_stations(self, model: "CachingModel") -> bool:
+        return model.world.fixed or self._replication == 0
 
 
 def _delay_sums(model: "CachingModel") -> Floats:

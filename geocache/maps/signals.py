@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
+from geocache.maps.backdrop import Backdrop
 from geocache.maps.picture import add_colour_bar, draw_ground, marker_size
 from geocache.outputs import style
 from geocache.outputs.files import to_geojson, to_image
@@ -44,14 +45,16 @@ def draw_signal(axes: Axes, grid: SignalGrid, quantity: str) -> AxesImage:
     return axes.imshow(shown, colours, norm, interpolation="nearest", origin="lower", extent=extent)
 
 
-def plot_signal(radio: Radio, sites: Sites, grid: SignalGrid | None = None) -> Figure:
+def plot_signal(
+    radio: Radio, sites: Sites, grid: SignalGrid | None = None, backdrop: Backdrop | None = None
+) -> Figure:
     """A panel for each of `LABELS`."""
     grid = grid or radio.survey(sites)
     shape = float(np.clip(np.ptp(grid.y) / np.ptp(grid.x), 0.4, 1.5))
     figure = Figure(figsize=(15, 1.7 + 4.1 * shape), layout="constrained")
     for axes, (quantity, label) in zip(figure.subplots(1, 3), LABELS.items(), strict=True):
         layer = draw_signal(axes, grid, quantity)
-        draw_ground(axes, radio.layout)
+        draw_ground(axes, radio.layout, backdrop)
         low, high = radio.layout.area.bounds + _AROUND * radio.layout.area.diameter
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         axes.locator_params(nbins=5)
@@ -85,7 +88,12 @@ def signal_table(grid: SignalGrid, layout: Layout) -> geopandas.GeoDataFrame:
     return geopandas.GeoDataFrame(columns, geometry=cells, crs=projection and WGS84)
 
 
-def signal_files(radio: Radio, sites: Sites) -> dict[str, str | bytes]:
+def signal_files(
+    radio: Radio, sites: Sites, backdrop: Backdrop | None = None
+) -> dict[str, str | bytes]:
     """The contents of `FILE_NAMES`."""
     table = signal_table(radio.survey(sites, _GIS_PIXELS), radio.layout)
-    return {"signal.png": to_image(plot_signal(radio, sites)), "signal.geojson": to_geojson(table)}
+    return {
+        "signal.png": to_image(plot_signal(radio, sites, backdrop=backdrop)),
+        "signal.geojson": to_geojson(table),
+    }

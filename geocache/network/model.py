@@ -150,7 +150,10 @@ class CachingModel(NetworkState):
 
     def _repr_png_(self) -> bytes:
         """Jupyter's hook."""
+        from geocache.maps.backdrop import read_backdrop
         from geocache.maps.picture import map_png  # Matplotlib is slow to import
 
         outcomes = [user.last_request and user.last_request.outcome for user in self.users]
-        return map_png(self.world.reach, self.sites, self.user_positions, outcomes)
+        path = self.scenario.area.backdrop
+        backdrop = None if path is None else read_backdrop(path, self.world.layout)
+        return map_png(self.world.reach, self.sites, self.user_positions, outcomes, backdrop)

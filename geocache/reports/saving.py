@@ -80,7 +80,7 @@ def _shown(
     if scene.plan is not None:
         files["sites.csv"] = to_csv(scene.sites.reset_index())
     if scene.radio is not None:
-        files |= signal_files(scene.radio, scene.world.sites(0))
+        files |= signal_files(scene.radio, scene.world.sites(0), scene.backdrop)
     return files
 
 

@@ -1,14 +1,11 @@
 """A whole sweep: validating it, running what is missing, and writing its tables and report."""
 
-import base64
 import io
 import re
 from dataclasses import replace
-from importlib import resources
 from os import PathLike
 from pathlib import Path
 
-import jinja2
 import tomli_w
 
 from geocache.errors import InputError, some, warn
@@ -17,8 +14,10 @@ from geocache.experiments.parallel.processes import checked_workers, usable_core
 from geocache.experiments.ranking_rules import ranking_metric
 from geocache.experiments.replication import Progress
 from geocache.outputs.files import check_folder, figure, to_csv, to_image
+from geocache.reports.page import Table
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.values import argument, number
+from geocache.sweeps.page import MOST_ROWS, sweep_page
 from geocache.sweeps.points import Inputs, Point, describe, points_of
 from geocache.sweeps.running import Backlog, Precision, start_workers, write_manifest
 from geocache.sweeps.store import Record, Store
@@ -35,7 +34,6 @@ SHOWN = (
     "stations_used",
 )
 _BESIDE = {"theory": "theory", "bound": "bound", "bound_estimate": "estimated bound"}
-_MOST_REPORT_ROWS = 2000
 _MOST_DOUBTS = 5
 
 
@@ -191,13 +189,4 @@ def summary_rows(
 
 
 def _report(stored: StoredResults, metrics: list[str], plots: dict[str, bytes]) -> str:
-    text = resources.files("geocache.sweeps").joinpath("report.html").read_text("utf-8")
-    titles, rows = summary_rows(stored, metrics, _MOST_REPORT_ROWS)
-    return jinja2.Template(text, autoescape=True, trim_blocks=True).render(
-        stored=stored,
-        plots={name: base64.b64encode(image).decode() for name, image in plots.items()},
-        titles=titles,
-        rows=rows,
-        failures=stored.failures.head(_MOST_REPORT_ROWS),
-        scenario=tomli_w.dumps(stored.manifest["scenario"]),
-    )
+    return sweep_page(stored, Table(*summary_rows(stored, metrics, MOST_ROWS)), plots).html()

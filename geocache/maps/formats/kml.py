@@ -56,6 +56,8 @@ def _geometry(mark: ElementTree.Element) -> Any:
     if points := [point for ring in _rings(mark, "Point") for point in ring]:
         return shapely.MultiPoint(points) if len(points) > 1 else shapely.Point(points[0])
     lines = _rings(mark, "LineString")
+    if len(lines) > 1:
+        return shapely.MultiLineString(lines)
     return shapely.LineString(lines[0]) if lines else None
 
 

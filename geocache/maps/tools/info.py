@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geocache.errors import InputError, warn
+from geocache.maps.backdrop import Backdrop, read_backdrop
 from geocache.maps.layout import MapLayout, Survey, survey_map
 from geocache.maps.tools.cuts import corners
 from geocache.maps.tools.ripley import Ripley, ripley
@@ -93,6 +94,7 @@ class MapInfo:
 
     rate_mbit_s: dict[str, float] | None = None
     _reach: Reach | None = field(default=None, repr=False)
+    _backdrop: Backdrop | None = field(default=None, repr=False)
 
     @property
     def reach_in_words(self) -> str:
@@ -108,7 +110,7 @@ class MapInfo:
         return f"{_VERDICTS[self.clustering]}{scale} (p = {self.clustering_p:.2f})"
 
     def to_dict(self) -> dict[str, Any]:
-        tables = ["sites", "_survey", "_reach", "ripley"]
+        tables = ["sites", "_survey", "_reach", "_backdrop", "ripley"]
         if self.radio is None:
             tables += ["radio", "interferers", "sinr_db", "rate_mbit_s"]
         figures = {name: value for name, value in vars(self).items() if name not in tables}
@@ -129,6 +131,7 @@ def map_info(
     seed: int = 1,
     skip_bad_rows: bool = False,
     radio: Mapping[str, Any] | None = None,
+    backdrop: str | PathLike[str] | None = None,
 ) -> MapInfo:
     """Describe a map as a scenario with these `stations`, `area` and `radio` keys would read it."""
     if (center is None) != (radius is None):
@@ -154,6 +157,8 @@ def map_info(
     if survey.too_wide:
         notes.append(f"{survey.too_wide} Until then it has no area, coverage or clustering.")
     figures = {} if layout is None else _geometry(layout, scenario, notes)
+    if backdrop is not None and layout is not None:
+        figures["_backdrop"] = read_backdrop(Path(backdrop), layout)
     warn(notes)
     return MapInfo(
         file=Path(file),

@@ -26,5 +26,5 @@ def save_map_info(info: MapInfo, folder: str | PathLike[str]) -> None:
     if isinstance(info._reach, Radio):
         from geocache.maps.signals import signal_files
 
-        files |= signal_files(info._reach, info._survey.sites)
+        files |= signal_files(info._reach, info._survey.sites, info._backdrop)
     write_new(Path(folder), files)

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from geocache.maps.backdrop import Backdrop
 from geocache.maps.picture import add_legend, draw_stations, marker_size
 from geocache.maps.tools.info import MapInfo
 from geocache.outputs import style
@@ -28,7 +29,7 @@ def plot_map_info(info: MapInfo) -> Figure:
         _draw_degrees(axes, info.sites)
         title += ", too wide for one projection"
     else:
-        _draw_layout(axes, info._reach, info._survey.sites)
+        _draw_layout(axes, info._reach, info._survey.sites, info._backdrop)
         title += f" on {info.area_km2:,.2f} km², {info.covered:.1%} covered {info.reach_in_words}"
     figure.suptitle("".join(filter(str.isprintable, title)), parse_math=False)
     return figure
@@ -41,8 +42,8 @@ def _draw_degrees(axes: Axes, sites: pd.DataFrame) -> None:
     style.finish(axes, "Longitude (° east)", "Latitude (° north)")
 
 
-def _draw_layout(axes: Axes, reach: Reach, sites: Sites) -> None:
-    draw_stations(axes, reach, sites, reach.poisson_mean)
+def _draw_layout(axes: Axes, reach: Reach, sites: Sites, backdrop: Backdrop | None) -> None:
+    draw_stations(axes, reach, sites, reach.poisson_mean, backdrop)
     if sites.macros is not None:
         x, y = sites.macros.T
         size = 4 * marker_size(len(sites))
