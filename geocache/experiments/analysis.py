@@ -8,6 +8,7 @@ import pandas as pd
 
 from geocache.errors import warn
 from geocache.experiments.link_theory import LinkTheory, link_theory
+from geocache.experiments.movement_doubts import rush_notes
 from geocache.experiments.results import Analysis
 from geocache.policies.interface.policy import NoTheoryError, Policy, Prediction
 from geocache.policies.preparation import prepare
@@ -41,6 +42,7 @@ def analyze_policy(policy: Policy) -> Analysis:
     }
     distribution = pd.Series(coverage.distribution, name="probability").rename_axis("in_range")
     notes = world.notes + [overload_note(link, world.rate) for link in theory.links.unstable]
+    notes += rush_notes(world, theory.links.loads)
     return Analysis(
         scenario=policy.scenario,
         network=network,
@@ -65,13 +67,15 @@ def theory_of(policy: Policy, saturation: bool = True, doubtful: bool = False) -
         prediction = policy.predict()
     except NoTheoryError as reason:
         return Theory({}, False, str(reason), LinkTheory())
-    if prediction.doubt and not doubtful:
-        return Theory({}, False, prediction.doubt, LinkTheory())
     world = policy.world
     if why := _beyond_formulas(prediction, world):
         return Theory({}, False, why, LinkTheory())
+    timed = "timed" in policy.supports and prediction.links is None and prediction.update > 0
+    doubt = prediction.doubt or _varying_rate(world, timed)
+    if doubt and not doubtful:
+        return Theory({}, False, doubt, LinkTheory())
     links = link_theory(world, prediction, saturation)
-    if "timed" in policy.supports and prediction.links is None and prediction.update:
+    if timed:
         links = links.without_saturation()  # the hits would change with the rate
     parts = [prediction.method, f"coverage: {world.coverage.method}"]
     if links.method:
@@ -81,7 +85,7 @@ def theory_of(policy: Policy, saturation: bool = True, doubtful: bool = False) -
     note = "; ".join(parts)
     exact = prediction.exact and links.exact and world.trace is None and world.coverage.exact
     metrics = _metrics(prediction, policy) | links.metrics
-    sentences = [f"{note[0].upper()}{note[1:]}.", prediction.doubt, *links.doubts]
+    sentences = [f"{note[0].upper()}{note[1:]}.", doubt, *links.doubts]
     return Theory(metrics, exact, " ".join(filter(None, sentences)), links, prediction.rough)
 
 
@@ -90,6 +94,17 @@ def _beyond_formulas(prediction: Prediction, world: World) -> str:
     if world.reach.limited and not prediction.limited:
         return "No formula covers this policy where the time in range limits what a station sends."
     return ""
+
+
+def _varying_rate(world: World, timed: bool) -> str:
+    """Timers, and files that fade, make the hits depend on the rate."""
+    by_the_clock = timed or world.scenario.demand.process == "shot-noise"
+    if not by_the_clock or world.rush is None or not world.rush.notable:
+        return ""
+    return (
+        "Theory takes the request rate as constant, but it follows the crowd, up to "
+        f"{world.rush.peak:.2g} times its mean. So theory can be far off here."
+    )
 
 
 def overload_note(link: dict[str, Any], rate: float) -> str:

@@ -15,6 +15,9 @@ from geocache.world.world import World
 
 _MUCH_MERGING = 0.05
 """Where merging saves more of a link's load than this, the formulas are rough."""
+_MUCH_RUSH = 0.02
+"""Where a varying crowd adds more than this share to the delay, the formulas give none."""
+_OF_QUEUES = ("delay", "macro_backlog", "small_backlog")
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,23 @@ class LinkTheory:
 
 def link_theory(world: World, prediction: Prediction, saturation: bool = True) -> LinkTheory:
     """`saturation` asks for the maximum stable rate too, which takes longest."""
+    theory, links, rush = _steady(world, prediction, saturation), world.scenario.links, world.rush
+    if rush is None or not links.queued or not theory.metrics:
+        return theory
+    load = theory.loads.get("macro", 0.0)
+    calm = load * rush.peak < 1 and load * rush.variance <= _MUCH_RUSH * (1 - load) ** 2
+    if calm and links.small_rate is None and not (links.slot and rush.notable):
+        return theory
+    metrics = {k: v for k, v in theory.metrics.items() if k not in _OF_QUEUES or v == math.inf}
+    doubt = "Demand comes and goes with the users, so no formula gives the delay."
+    doubt += " More requests merge than theory counts." * bool(links.slot)
+    return LinkTheory(
+        metrics, False, "the mean load", theory.loads, theory.unstable, doubts=(doubt,)
+    )
+
+
+def _steady(world: World, prediction: Prediction, saturation: bool) -> LinkTheory:
+    """For demand at a constant rate."""
     links = world.scenario.links
     if prediction.links is not None:
         return _given(prediction.links, world, prediction.unbounded)

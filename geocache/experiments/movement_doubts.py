@@ -1,15 +1,19 @@
 """Why the outcome of downloads, or of a run on recorded tracks, may mislead."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from geocache.experiments.estimates import estimate
 from geocache.experiments.replication import Replication
+from geocache.outputs.files import figure
 from geocache.policies.interface.policy import Policy
+from geocache.world.world import World
 
 _MEANS = ("update_fraction", "occupancy", "warmup", "head_start")
 _BUSY = _QUICK = 0.25
 _BRIEF = 0.01
+_LONG_QUEUE = 10
+"""In transmissions."""
 
 
 def movement_doubts(policy: Policy, done: list[Replication]) -> list[str]:
@@ -17,10 +21,37 @@ def movement_doubts(policy: Policy, done: list[Replication]) -> list[str]:
     if not rows:
         return []
     means = {name: estimate(row[name] for row in rows).mean for name in _MEANS}
-    doubts = list(_cold_start(policy, means))
+    loads = _mean_loads(done)
+    doubts = [*_cold_start(policy, means), *rush_notes(policy.world, loads)]
     if policy.scenario.delivery.deadline:
-        doubts += [*_shared_air(done), *_quick_turnover(policy, means)]
+        doubts += [*_shared_air(loads.get("small", 0.0)), *_quick_turnover(policy, means)]
     return doubts
+
+
+def rush_notes(world: World, loads: Mapping[str, float]) -> list[str]:
+    """For the "macro" or busiest "small" link, if it keeps up on average but not with a crowd."""
+    if world.rush is None or not loads or (load := max(loads.values())) >= 1:
+        return []
+    macro = loads.get("macro") == load
+    rate = world.scenario.links.macro_rate if macro else world.small_rates.mean()
+    behind, peak = world.rush.longest_backlog(load), load * world.rush.peak
+    if not behind * (rate or 0) > _LONG_QUEUE * world.mean_size:
+        return []
+    return [
+        f"The {'macro' if macro else 'busiest small'} link has a load of {load:.2g} on average, "
+        f"but of about {peak:.2g} when most users are present, and then falls about "
+        f"{figure(behind, 2)} s behind. max_stable_rate is for the average. The link keeps up at "
+        f"all times only below a mean of {world.rate / peak:.3g} requests per second."
+    ]
+
+
+def _mean_loads(done: list[Replication]) -> dict[str, float]:
+    links = [link for each in done for link in each.links if not link.unbounded]
+    kinds = {"macro" if link.is_macro else "small": link.is_macro for link in links}
+    return {
+        kind: estimate(link.load for link in links if link.is_macro == macro).mean
+        for kind, macro in kinds.items()
+    }
 
 
 def _cold_start(policy: Policy, means: dict[str, float]) -> Iterator[str]:
@@ -37,9 +68,8 @@ def _cold_start(policy: Policy, means: dict[str, float]) -> Iterator[str]:
         )
 
 
-def _shared_air(done: list[Replication]) -> Iterator[str]:
-    loads = [link.load for each in done for link in each.links if not link.is_macro]
-    if loads and (load := estimate(loads).mean) > _BUSY:
+def _shared_air(load: float) -> Iterator[str]:
+    if load > _BUSY:
         yield (
             f"The busiest small link has a load of {load:.2g}. Its queue adds to the delay, but "
             "takes nothing from what a station can send before the deadline, so macro_fraction "

@@ -74,4 +74,7 @@ class Measurement:
                 metrics |= dict.fromkeys((*QUEUEING, backlog), math.inf)
                 if link.is_macro and metrics["delayed_hit_wait"]:
                     metrics["delayed_hit_wait"] = math.inf
+                waits = model.scenario.links.delayed_hits and metrics.get("delayed_hit_wait")
+                if "delay_of_hits" in metrics and (waits or not link.is_macro):
+                    metrics["delay_of_hits"] = math.inf
         return metrics

@@ -31,6 +31,9 @@ class LinkTotals(NamedTuple):
     forgotten: float = 0.0
     """Files on their way that were too many to follow."""
 
+    collecting: float = 0.0
+    """With a deadline, the part of `waited` that is of the requests which hit."""
+
     macro_work: float = 0.0
     macro_sojourn: float = 0.0
     small_work: float = 0.0
@@ -55,6 +58,7 @@ class Totals(NamedTuple):
     waited: float
     hit_waits: float
     forgotten: float
+    collecting: float
     macro_work: float
     macro_sojourn: float
     small_work: float
@@ -93,6 +97,7 @@ class Totals(NamedTuple):
         if scenario.delivery.deadline:
             metrics["stations_met"] = ratio(self.met, self.requests)
             metrics["stations_used"] = ratio(self.used, self.requests)
+            metrics["delay_of_hits"] = ratio(self.collecting, self.requests - self.misses)
         if scenario.demand.process == "rounds":
             users = scenario.request_rate * scenario.run.step
             metrics["load_per_round"] = ratio(self.broadcast, self.requests / users)

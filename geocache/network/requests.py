@@ -24,11 +24,11 @@ _SHOWN = 128
 class Requests:
     def __init__(self, model: NetworkState, nearest_only: bool) -> None:
         self._model, self._nearest_only = model, nearest_only
-        most = _MOST_PAIRS_PER_BATCH // (model.finder.most_in_range + 1) + 1
-        self._batch_size = min(_MOST_PER_BATCH, most)
+        self.trail = start_trail(model)
+        listed = model.finder.most_in_range + (0 if self.trail is None else int(self.trail.met))
+        self._batch_size = min(_MOST_PER_BATCH, _MOST_PAIRS_PER_BATCH // (listed + 1) + 1)
         self._one_each: Ints = np.zeros(1, np.int64)
         self._geometric = model.world.reach.limited or model.scenario.links.by_radio
-        self.trail = start_trail(model)
         self.timeline: Timeline | None = None
         """With a deadline, when the latest batch's requests were in range of their stations."""
         self.met = 0
@@ -79,7 +79,7 @@ class Requests:
         else:
             given = arrivals.positions
             points = crowd.scatter(users, rng) if given is None else given
-            if model.world.tracks is None:
+            if not model.scenario.users.moving:
                 _jump(positions, users, points)
         return model.finder.query(points, self._fading_rng), points
 

@@ -13,7 +13,7 @@ from geocache.network.mesa_support.space import Space
 from geocache.network.metrics import Meter
 from geocache.policies.interface.broadcast import Broadcast
 from geocache.policies.interface.caches import Batch, Caches, Deployment, Outcome
-from geocache.world.crowd import Crowd
+from geocache.world.crowd import start_crowd
 from geocache.world.streams import Stream
 from geocache.world.world import World
 
@@ -33,7 +33,7 @@ class NetworkState(MesaModel):
         self.scenario, self.running, self.now = world.scenario, True, 0.0
         self.sites = sites = world.sites(replication)
         self.finder = world.reach.finder(sites)
-        self.crowd = Crowd(world, self.stream(Stream.MOBILITY))
+        self.crowd = start_crowd(world, self.stream(Stream.MOBILITY))
         self.space = Space(world.layout, self.random, 1 + len(sites) + world.user_count)
         self.stations: list[Any] = []
         self.users: list[Any] = []

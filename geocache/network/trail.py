@@ -10,14 +10,14 @@ from geocache.network.state import NetworkState
 from geocache.reach.lists import InRange
 from geocache.reach.neighbours import NeighbourFinder, Neighbours
 from geocache.reach.paths.collecting import PathFinder, Route, Timeline
-from geocache.reach.paths.tracing import piece_length
 from geocache.reach.paths.travelling import Travelling
 from geocache.space.paths import Legs, Paths
 from geocache.world import memory
 from geocache.world.streams import Stream
 
 _REQUESTS_PER_BLOCK, _PIECES_PER_BLOCK = 8_000, 300_000
-_MOST_PIECES = 1e11
+_TURNS_PER_BLOCK = 1_000
+_MOST_PIECES, _MOST_MOVES_AHEAD = 1e11, 1e7
 _BYTES_PER_PIECE = 200
 _LEAD = 9 / 8
 """In deadlines. The spare eighth saves tracing the paths anew in every step."""
@@ -29,6 +29,8 @@ class Trail:
     route: Route
     horizon = math.inf
     speedup = 1.0
+    met = 0.0
+    """About how many stations a request meets, if that is known."""
 
     def __init__(self, model: NetworkState) -> None:
         self._model, self._area = model, model.world.layout.area
@@ -50,6 +52,7 @@ class Recorded(Trail):
     def __init__(self, model: NetworkState, reach: Travelling) -> None:
         super().__init__(model)
         self.route, self.speedup = reach.recorded_route(path_finder(model)), model.world.speedup
+        self.met = reach.about
 
 
 class _Growing(Trail):
@@ -72,17 +75,20 @@ class Walked(_Growing):
     def __init__(self, model: NetworkState, reach: Travelling) -> None:
         super().__init__(model)
         world, run = model.world, model.scenario.run
-        pieces = world.user_count * reach.travel.speeds[1] / piece_length(reach.standing)[0]
+        pieces = world.user_count * reach.pieces_per_second
         if (total := pieces * (run.duration + self._deadline) * run.replications) > _MOST_PIECES:
             raise InputError(
                 f"The users' paths would have {total:.3g} pieces; the limit is {_MOST_PIECES:.0e}. "
                 "Lower users.count, users.speed or run.duration, or raise demand.rate."
+                + " Under radio.fading, raise delivery.deadline."
+                * reach.standing.fades
             )
         memory.require(
             {"users.count or delivery.deadline": _BYTES_PER_PIECE * pieces * self._deadline}
         )
         usual = min(_REQUESTS_PER_BLOCK / world.rate, _PIECES_PER_BLOCK / pieces)
-        self._block = max(usual, self._deadline)
+        self._block = max(min(usual, _TURNS_PER_BLOCK / reach.travel.turns), self._deadline)
+        self.met = reach.about
         self.look_further()
 
     def look_further(self) -> None:
@@ -99,10 +105,15 @@ class Walked(_Growing):
 class Steered(_Growing):
     """By the users' own `move`, which goes straight from one step's position to the next."""
 
-    @property
-    def lead(self) -> int:
+    def __init__(self, model: NetworkState) -> None:
+        super().__init__(model)
+        self.lead = math.ceil(_LEAD * self._deadline / model.scenario.run.step)
         """The steps by which `move` must run ahead of the clock."""
-        return math.ceil(_LEAD * self._deadline / self._model.scenario.run.step)
+        if (moves := self.lead * model.world.user_count) > _MOST_MOVES_AHEAD:
+            raise InputError(
+                f"To see a deadline ahead, move would be called {moves:.3g} times; the limit is "
+                f"{_MOST_MOVES_AHEAD:.0e}. Raise run.step, or lower delivery.deadline."
+            )
 
     def add(self, before: Floats, after: Floats, seconds: float) -> None:
         begins, self.known = np.full(len(before), self.known), self.known + seconds

@@ -182,8 +182,7 @@ class GaussMarkov(Mobility):
 
     def _draw_steady_state(self) -> Floats:
         self._velocities = self._draw_velocities()
-        thickness = self.area.size / self.area.outline.length
-        self._longest_move = min(self.users.memory, thickness / self.users.speeds[0]) / 2
+        self._longest_move = _longest_move(self.area, self.users)
         return super()._draw_steady_state()
 
     def advance(self, seconds: float) -> None:
@@ -225,6 +224,18 @@ class GaussMarkov(Mobility):
     def _draw_velocities(self) -> Floats:
         deviation = self.users.speeds[0] / math.sqrt(math.pi / 2)  # the speed is Rayleigh
         return self.rng.normal(0, deviation, (self.count, 2))
+
+
+def _longest_move(area: Area, users: Users) -> float:
+    """In seconds."""
+    return float(min(users.memory, area.size / area.outline.length / users.speeds[0]) / 2)
+
+
+def turns_per_second(area: Area, users: Users) -> float:
+    """About how many legs `walk` gives each user. A mean chord is pi times area over perimeter."""
+    if users.mobility == "gauss-markov":
+        return _TURNS_PER_MOVE / _longest_move(area, users)
+    return float(users.speeds[1] * area.outline.length / (math.pi * area.size))
 
 
 def start_mobility(area: Area, count: int, users: Users, rng: np.random.Generator) -> Mobility:

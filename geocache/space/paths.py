@@ -35,6 +35,13 @@ class Paths(NamedTuple):
         """Whose each leg is."""
         return np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), np.diff(self.offsets))
 
+    @property
+    def stops(self) -> Floats:
+        """For each leg, when the unbroken path that it is part of ends."""
+        last = np.ones(len(self.ends), bool)
+        last[:-1] = (self.begins[1:] - self.ends[:-1] > 1e-6) | (np.diff(self.users) > 0)
+        return self.ends[last][last.cumsum() - last]
+
     def legs(self, kept: Bools) -> "Legs":
         columns = self.begins[kept], self.ends[kept], self.starts[kept], self.velocities[kept]
         return self.users[kept], *columns

@@ -15,6 +15,7 @@ from geocache.tracks.presence import Presence
 from geocache.tracks.recording import Tracks
 
 _FEW_INSIDE = 0.02
+_DOWNLOADS, _SOME_TIME, _MUCH_TIME = 4096, 0.005, 0.2
 _LONG_RUN = 100 * DEFAULT_REQUESTS
 
 
@@ -61,8 +62,37 @@ def follow(
         f"and at most {presence.most:,}.",
         f"Plans know only the first {lasting(tracks.training)}, which are not measured."
         * bool(tracks.training),
+        *_time_lost(tracks, layout, scenario.delivery.deadline, notes),
     )
     return replace(tracks, reading=" ".join(filter(None, said)))
+
+
+def _time_lost(tracks: Tracks, layout: Layout, deadline: float, notes: list[str]) -> list[str]:
+    """Sentences on the time in which downloads collect less. A large share goes to `notes`."""
+    if not deadline:
+        return []
+    paths, rng = tracks.paths, np.random.default_rng(0)
+    users, starts = tracks.moments(_DOWNLOADS, rng, planning=False)
+    legs = [
+        first + max(int(paths.begins[first:end].searchsorted(start, "right")) - 1, 0)
+        for first, end, start in zip(
+            paths.offsets[users], paths.offsets[users + 1], starts, strict=True
+        )
+    ]
+    times = starts + deadline * rng.random(len(starts))
+    gone = times > paths.stops[legs]
+    outside = ~gone & ~layout.area.contains(paths.at(users, times)) & (layout.area.period is None)
+    causes = {
+        "users are outside the area, where only guard stations serve. A larger area would count "
+        "any others there.": outside.mean(),
+        "the user's track has ended or broken off, and nothing is collected.": gone.mean(),
+    }
+    said: list[str] = []
+    for cause, share in causes.items():
+        if share > _SOME_TIME:
+            sentence = f"In {share:.0%} of the time until a deadline, {cause}"
+            (notes if share > _MUCH_TIME else said).append(sentence)
+    return said
 
 
 def _parts(

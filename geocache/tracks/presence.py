@@ -43,6 +43,11 @@ class Presence:
     def counts(self, times: Floats) -> Ints:
         return self._counts[self._event(times)]
 
+    def history(self, start: float, end: float) -> tuple[Floats, Ints]:
+        """The seconds for which each number of users is present in turn, and those numbers."""
+        seconds = np.diff(np.clip(np.r_[self._times, np.inf], start, end))
+        return seconds[seconds > 0], self._counts[seconds > 0]
+
     def seated(self, times: Floats, seats: Ints) -> Ints:
         """Who has these seats, each of which is below the count at its time."""
         keys = seats.astype(np.int64) * len(self._times) + self._event(times)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,33 @@ from geocache.arrays import Bools, Floats, Ints
 from geocache.scenario.scenario import Scenario
 from geocache.space.paths import Paths
 from geocache.tracks.presence import Presence
+
+_STEADY = 0.1
+"""A variance of the rate, over its squared mean, that hardly changes what timers hit."""
+
+
+class Rush(NamedTuple):
+    """The request rate over the measured time: each of `levels` times its mean, for `seconds`."""
+
+    seconds: Floats
+    levels: Floats
+
+    @property
+    def peak(self) -> float:
+        return float(self.levels.max())
+
+    @property
+    def variance(self) -> float:
+        return float(np.average((self.levels - 1) ** 2, weights=self.seconds))
+
+    @property
+    def notable(self) -> bool:
+        return self.variance > _STEADY
+
+    def longest_backlog(self, load: float) -> float:
+        """The seconds by which a link of this mean load falls behind, if demand were a fluid."""
+        excess = np.r_[0, ((load * self.levels - 1) * self.seconds).cumsum()]
+        return float((excess - np.minimum.accumulate(excess)).max())
 
 
 @dataclass(frozen=True)
@@ -39,6 +68,11 @@ class Tracks:
         """The mean number of users in the area over the measured time."""
         start, end = self.measured
         return (self.presence.spent(end) - self.presence.spent(start)) / (end - start)
+
+    @cached_property
+    def rush(self) -> Rush:
+        seconds, counts = self.presence.history(*self.measured)
+        return Rush(seconds, counts / self.mean_present)
 
     def complete(self, scenario: Scenario) -> Scenario:
         """With the defaults that follow from the recording."""

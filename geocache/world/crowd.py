@@ -6,6 +6,7 @@ from geocache.arrays import Bools, Floats, Ints
 from geocache.space.areas import Cells
 from geocache.space.mobility import start_mobility
 from geocache.space.paths import Legs
+from geocache.tracks.recording import Tracks
 from geocache.world.world import World
 
 
@@ -23,9 +24,6 @@ class Crowd:
         self._area = area
         self._mobility = start_mobility(area, world.user_count, users, rng)
         self.positions = self._shifted(self._mobility.positions)
-        self._tracks, self._speedup, self._clock = world.tracks, world.speedup, 0.0
-        if self._tracks is not None:
-            self.advance(0.0)
         self.scattered = users.mobility == "scatter"
         """Whether each request comes from a fresh position, rather than from its user's."""
         if trace is not None and trace.user_places is not None and not users.moving:
@@ -33,20 +31,13 @@ class Crowd:
             self.scattered = False
 
     def advance(self, seconds: float) -> None:
-        if self._tracks is None:
-            self._mobility.advance(seconds)
-            self.positions = self._shifted(self._mobility.positions)
-            return
-        self._clock += seconds * self._speedup
-        count = len(self.positions)
-        points = self._tracks.paths.at(np.arange(count), np.full(count, self._clock))
-        self.positions = np.clip(self._area.wrap(np.nan_to_num(points)), *self._area.bounds)
+        self._mobility.advance(seconds)
+        self.positions = self._shifted(self._mobility.positions)
 
     @property
     def present(self) -> Bools:
-        """Who can request. One who is absent is shown at the edge, or where they were last."""
-        everyone = np.ones(len(self.positions), bool)
-        return everyone if self._tracks is None else self._tracks.present(self._clock)
+        """Who can request."""
+        return np.ones(len(self.positions), bool)
 
     def walk(self, begin: float, end: float) -> list[Legs]:
         return self._mobility.walk(begin, end)
@@ -70,3 +61,26 @@ class Crowd:
 
     def _shifted(self, points: Floats) -> Floats:
         return points if self._shifts is None else points + self._shifts
+
+
+class _OnTracks(Crowd):
+    """One who is absent is shown at the edge, or where they were last."""
+
+    def __init__(self, world: World, rng: np.random.Generator, tracks: Tracks) -> None:
+        super().__init__(world, rng)
+        self._tracks, self._speedup, self._clock = tracks, world.speedup, 0.0
+        self.advance(0.0)
+
+    def advance(self, seconds: float) -> None:
+        self._clock += seconds * self._speedup
+        count = len(self.positions)
+        points = self._tracks.paths.at(np.arange(count), np.full(count, self._clock))
+        self.positions = np.clip(self._area.wrap(np.nan_to_num(points)), *self._area.bounds)
+
+    @property
+    def present(self) -> Bools:
+        return self._tracks.present(self._clock)
+
+
+def start_crowd(world: World, rng: np.random.Generator) -> Crowd:
+    return Crowd(world, rng) if world.tracks is None else _OnTracks(world, rng, world.tracks)

@@ -15,7 +15,7 @@ from geocache.reach.paths.travelling import Travel, Travelling, Trips, Waiting
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.tables import Users
 from geocache.space.areas import Area, Cells
-from geocache.space.mobility import start_mobility
+from geocache.space.mobility import start_mobility, turns_per_second
 from geocache.space.paths import Paths
 
 
@@ -41,7 +41,8 @@ def extended(standing: Reach, scenario: Scenario, recording: Recording | None) -
         reach = Travelling(standing, delivery, travel)
     elif delivery.deadline and users.moving and not isinstance(standing.layout.area, Cells):
         trips = partial(_walked, standing.users, users, delivery.deadline)
-        travel = Travel(trips, users.speeds, straight=users.mobility == "straight")
+        turns, straight = turns_per_second(standing.users, users), users.mobility == "straight"
+        travel = Travel(trips, users.speeds, straight=straight, turns=turns)
         reach = Travelling(standing, delivery, travel)
     elif delivery.deadline or scenario.delivery.rate:
         reach = Waiting(standing, delivery)

@@ -17,6 +17,7 @@ from geocache.space.areas import Area, Cells
 from geocache.space.density import WeightedArea
 from geocache.space.layouts import FixedLayout, Sites
 from geocache.space.mobility import uneven_users
+from geocache.tracks.recording import Rush
 from geocache.world import memory
 from geocache.world.reaches import extended
 from geocache.world.standing import standing_reach
@@ -109,6 +110,11 @@ class World:
         """Each file's requests per second in the whole area."""
         return self.rate * self.library.popularity
 
+    @property
+    def rush(self) -> Rush | None:
+        """How the rate follows the number of users who are present, if it does."""
+        return None if self.tracks is None or self.trace is not None else self.tracks.rush
+
     @cached_property
     def mean_size(self) -> float:
         """Of a requested file."""
@@ -141,6 +147,11 @@ class World:
         if self.scenario.users.per_station is None:
             return self.scenario.users.count
         return max(1, round(self.per_station("users.per_station").mean() * self.layout.inside))
+
+    @property
+    def mean_users(self) -> int:
+        """Those who are present on average, rounded."""
+        return self.user_count if self.tracks is None else max(round(self.tracks.mean_present), 1)
 
     @cached_property
     def homes(self) -> Ints | None:

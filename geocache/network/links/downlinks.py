@@ -86,6 +86,7 @@ class Downlinks:
         The last row is for users with none."""
         self._on_the_way = FilesOnTheWay()
         self._ended, self._waited, self._hit_waits = 0, 0.0, 0.0
+        self._collecting = 0.0
         self.restart(0.0)
 
     def carry(self, batch: Batch, outcome: Outcome, downloads: Downloads | None = None) -> None:
@@ -112,6 +113,8 @@ class Downlinks:
         self._hit_waits += _finish(batch, ready, far, waits, links.delayed_hits, self.by_station)
         if not links.delayed_hits:
             self.delays.note_waits(ready, waits)
+        if self._deadline:
+            self._collecting += float(ready @ (outcome.missing == 0))
         self._record(ready)
 
     def _send_small(
@@ -150,7 +153,7 @@ class Downlinks:
         if self.small is not None and len(self._counted):
             small = self.small.state[self._counted][:, [WORK, SOJOURN]].mean(axis=0).tolist()
         delays = [self._ended, self._waited, self._hit_waits, self._on_the_way.forgotten]
-        return LinkTotals._make([*delays, *self.macro.work(), *small])
+        return LinkTotals._make([*delays, self._collecting, *self.macro.work(), *small])
 
     def restart(self, now: float) -> None:
         """Begin the span that `bottlenecks`, `by_station` and the percentiles cover."""

@@ -20,6 +20,7 @@ from geocache.policies.multicast.hybrid_rounds import HybridBroadcast, RoundsLin
 from geocache.policies.multicast.xor_checks import RoundsCheck
 from geocache.policies.placement.base import PerLayout
 from geocache.policies.placement.fixed_caches import FixedCaches
+from geocache.policies.placement.inputs import RequestOrigins
 from geocache.policies.registry import register_policy
 from geocache.scenario.values import Count
 from geocache.space.layouts import Sites
@@ -172,14 +173,18 @@ class Hybrid(PerLayout[Planned]):
     def plan_for(self, sites: Sites) -> Planned:
         """Where users come and go, each station is planned for its mean number, rounded."""
         world = self.world
-        reached = np.round(world.attached_shares_of(sites).cumsum() * world.user_count)
+        if self.scenario.users.training:
+            shares = RequestOrigins(world, sites).attached_shares
+        else:
+            shares = world.attached_shares_of(sites)
+        reached = np.round(shares.cumsum() * world.mean_users)
         users = np.diff(reached, prepend=0).astype(np.int64)
         if users.max(initial=0) > MOST_USERS_PER_STATION:
             raise InputError(
                 f"A station may have {MOST_USERS_PER_STATION:,} users. Lower users.count."
             )
         popularity = world.popularities[[0] if self._alike else world.kinds_of(sites)]
-        demand = Demand(popularity, users, world.user_count - int(users.sum()))
+        demand = Demand(popularity, users, world.mean_users - int(users.sum()))
         if not self._alike and len(sites):
             return self._by_station(demand, world.capacities[world.kinds_of(sites)].astype(int))
         demand = Demand(world.popularities[:1], users, demand.outside)

@@ -1,6 +1,7 @@
 """Coded caching with eviction timers: Pedersen et al. (2021)."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -21,6 +22,7 @@ from geocache.policies.interface.requirements import (
     NeedError,
     one_whole_capacity,
 )
+from geocache.policies.placement.inputs import RequestOrigins
 from geocache.policies.registry import register_policy
 from geocache.policies.timers.timer_caches import Schedule, TimerCaches
 from geocache.scenario.values import PositiveSeconds, number
@@ -76,6 +78,7 @@ class Timers(Policy):
         """Whether one row of fractions is for all files, since nothing is known of a new one."""
         self._sizes = np.ones(1) if self._files_alike else self.library.sizes
         notes = self._period_too_long() if self._files_alike else self._files_too_large()
+        notes += self._limits_ignored()
         world.notes += [note for note in notes if note not in world.notes]
 
     @property
@@ -101,13 +104,16 @@ class Timers(Policy):
 
     @property
     def bound_doubt(self) -> str:
-        fitted = self.world.trace is not None
-        return "it is for the model fitted to the trace" if fitted else super().bound_doubt
+        if self.world.trace is not None:
+            return "it is for the model fitted to the trace"
+        varies = self.world.rush is not None and self.world.rush.notable
+        return "it is for a constant request rate" if varies else super().bound_doubt
 
     def least(self, metric: str) -> float:
         """Over the synchronous plans with this period and number of updates."""
         cost = self.scenario.cost
-        if not self.options.synchronous:
+        unplanned = self.world.reach.limited or cost.neighbour or self.scenario.users.training
+        if unplanned or not self.options.synchronous:
             return math.nan
         if metric == "network_load":
             return self.solution.bound
@@ -118,7 +124,11 @@ class Timers(Policy):
 
     @cached_property
     def solution(self) -> Solution:
-        solution = self._solve(self._asynchronous if self.options.tuned else self._synchronous)
+        problem = self._asynchronous if self.options.tuned else self._synchronous
+        if self.scenario.users.training:
+            known = RequestOrigins(self.world, self.world.sites(0)).coverage
+            problem = replace(problem, coverage=known)
+        solution = self._solve(problem)
         if self._files_alike:
             solution.fractions[:, -1] = 0
         return solution
@@ -239,6 +249,13 @@ class Timers(Policy):
         lifetime, edges = self.scenario.demand.lifetime, period * np.arange(updates + 1)
         requests, files = shot_noise.slots(share * world.rates * lifetime, lifetime, edges)
         return requests[None], np.append(files, _ENDLESS * max(world.capacities[0], 1))[None]
+
+    def _limits_ignored(self) -> list[str]:
+        note = (
+            f"{self.name} is planned as if each station could send all that it holds, but the "
+            "time in range limits that here. map-aware-coded plans for the limits."
+        )
+        return [note] if self.world.reach.limited else []
 
     def _files_too_large(self) -> list[str]:
         room = self.world.capacities[0] * SLACK

@@ -43,7 +43,6 @@ class Route(NamedTuple):
     paths: Paths
     contacts: Contacts
     stops: Floats
-    """For each leg, when the unbroken path that it is part of ends."""
 
 
 class Timeline(NamedTuple):
@@ -69,10 +68,7 @@ class PathFinder:
         return self.delivery.standing(self._standing.query(points, rng))
 
     def route(self, paths: Paths, rng: np.random.Generator | None = None) -> Route:
-        last = np.ones(len(paths.ends), bool)
-        last[:-1] = (paths.begins[1:] - paths.ends[:-1] > 1e-6) | (np.diff(paths.users) > 0)
-        stops = paths.ends[last][last.cumsum() - last]
-        return Route(paths, self._tracer.contacts(paths, rng), stops)
+        return Route(paths, self._tracer.contacts(paths, rng), paths.stops)
 
     def along(
         self, route: Route, users: Ints, times: Floats, points: Floats
@@ -129,7 +125,7 @@ def _met(
     timeline: Timeline, here: InRange, most_rates: Floats, limited: bool
 ) -> tuple[Ints, Ints, Floats, Floats]:
     contacts, lows, highs, begins, ends = timeline
-    size, rated = (highs - lows).sum(), len(contacts.rates) > 0
+    size, rated = np.minimum(highs - lows, len(most_rates)).sum(), len(contacts.rates) > 0
     offsets, stations = np.zeros(len(lows) + 1, np.int64), np.empty(size, np.int32)
     limits, rates = np.empty(size * limited), np.empty(size * rated)
     states, order = np.zeros(len(most_rates), np.int8), np.empty(len(most_rates), np.int32)

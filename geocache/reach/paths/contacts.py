@@ -7,9 +7,11 @@ import numpy as np
 
 from geocache.arrays import Floats, Ints, offsets_of
 from geocache.compiling import kernel
+from geocache.errors import InputError
 from geocache.reach.lists import NO_AMOUNTS, InRange
 from geocache.space.paths import Paths
 
+_MOST_PIECES = 1e8
 _TOUCHING = 1e-6
 """Spans that are no more seconds apart than this are one."""
 
@@ -60,6 +62,13 @@ def pieces_of(
     if box is not None:
         corners = paths.starts + np.minimum(shifts, 0), paths.starts + np.maximum(shifts, 0)
         counts *= ((corners[0] <= box[1]) & (corners[1] >= box[0])).all(axis=1)
+    if counts.sum() > _MOST_PIECES:
+        raise InputError(
+            f"The users' paths would be traced in {counts.sum():.3g} pieces at once; the limit is "
+            f"{_MOST_PIECES:.0e}. Use fewer or shorter paths, or a smaller area."
+            + " Under radio.fading, a longer delivery.deadline takes fewer."
+            * (seconds < np.inf)
+        )
     firsts = offsets_of(counts.astype(np.int64))
     for first in range(0, firsts[-1], most):
         yield Pieces(*_pieces(paths, firsts, first, min(first + most, int(firsts[-1]))))

@@ -32,12 +32,17 @@ def piece_length(reach: Reach) -> tuple[float, bool]:
     return max(metres, least), metres > least
 
 
+def piece_seconds(reach: Reach, deadline: float) -> float:
+    """The longest that a piece may last."""
+    return deadline / _FADES_PER_DEADLINE if reach.fades and deadline else math.inf
+
+
 class Tracer:
     def __init__(self, reach: Reach, sites: Sites, finder: Finder, deadline: float) -> None:
         layout = reach.layout
         self._area, self._count, self._finder = layout.area, len(sites), finder
         self._metres, self._exact = piece_length(reach)
-        self._seconds = deadline / _FADES_PER_DEADLINE if reach.fades else math.inf
+        self._seconds = piece_seconds(reach, deadline)
         self._box = None
         if layout.area.period is None:  # stations stand, and reach, up to a margin further out
             self._box = layout.area.bounds + 2 * np.array([[-layout.margin], [layout.margin]])

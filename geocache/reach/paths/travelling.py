@@ -16,13 +16,14 @@ from geocache.reach.discs.discs import FEW_COVERED, Discs
 from geocache.reach.interface import MOST_IN_RANGE, Finder, Reach, Wrapper
 from geocache.reach.lists import Coverage, InRange, Regions
 from geocache.reach.paths.collecting import Delivery, PathFinder, Route, finder_for
-from geocache.reach.paths.tracing import piece_length
+from geocache.reach.paths.tracing import piece_length, piece_seconds
 from geocache.scenario.scenario import Scenario
 from geocache.space.layouts import FixedLayout, PoissonLayout, Sites
 from geocache.space.paths import Paths
 
 _TRIPS, _FEWEST_TRIPS = 1 << 17, 1 << 12
 _MOST_PAIRS, _MOST_PIECES = 1 << 23, 1 << 21
+_MOST_PIECES_PER_TRIP = 10_000
 _LAYOUTS = 64
 _SPEEDS = 32
 
@@ -44,6 +45,8 @@ class Travel(NamedTuple):
     """The lowest and the highest, or twice the mean."""
     recorded: Paths | None = None
     straight: bool = False
+    turns: float = 0.0
+    """Per second, unless the paths are recorded."""
 
 
 class Waiting(Wrapper):
@@ -103,11 +106,22 @@ class Travelling(Wrapper):
         self._recorded: tuple[Floats, Route] | None = None
         layout, here = self.layout, standing.poisson_mean
         swept = 2 * self.metres * math.sqrt(here * layout.density / math.pi)
-        self._about = min(here + swept, layout.most_drawn)
+        self.about = min(here + swept, layout.most_drawn)
         """A rough number of stations met."""
-        if self._about > MOST_IN_RANGE:
+        self.pieces_per_second = travel.turns + max(
+            travel.speeds[1] / piece_length(standing)[0],
+            1 / piece_seconds(standing, delivery.deadline),
+        )
+        """About how finely a user's path is traced."""
+        if self._pieces_per_trip > _MOST_PIECES_PER_TRIP:
             raise InputError(
-                f"A request would meet about {self._about:.3g} stations; the limit is "
+                f"A download's path would be traced in about {self._pieces_per_trip:.3g} pieces; "
+                f"the limit is {_MOST_PIECES_PER_TRIP:,}. Lower delivery.deadline or users.speed, "
+                "or raise any users.memory."
+            )
+        if self.about > MOST_IN_RANGE:
+            raise InputError(
+                f"A request would meet about {self.about:.3g} stations; the limit is "
                 f"{MOST_IN_RANGE:,}. Lower delivery.deadline, users.speed or stations.range."
             )
 
@@ -188,12 +202,16 @@ class Travelling(Wrapper):
         return Coverage(chances, "Poisson, along straight paths")
 
     @property
+    def _pieces_per_trip(self) -> float:
+        """A recording is traced once for all its trips."""
+        return self.pieces_per_second * self.delivery.deadline * (self.travel.recorded is None)
+
+    @property
     def _most_trips(self) -> int:
-        pieces = self.metres / piece_length(self.inner)[0] * (self.travel.recorded is None)
-        return int(max(min(_TRIPS, _MOST_PIECES / (pieces + 1)), _FEWEST_TRIPS))
+        return int(max(min(_TRIPS, _MOST_PIECES / (self._pieces_per_trip + 1)), _FEWEST_TRIPS))
 
     def _sample(self, sites: Sites, most_points: int | None, planning: bool) -> Regions:
-        count = min(most_points or _TRIPS, int(_MOST_PAIRS / (self._about + 1)) + 1)
+        count = min(most_points or _TRIPS, int(_MOST_PAIRS / (self.about + 1)) + 1)
         count = count if self._most_trips == _TRIPS else min(count, self._most_trips)
         rng = np.random.default_rng([planning, len(sites)])
         in_range = self.draw(self.finder(sites), count, rng, planning)
