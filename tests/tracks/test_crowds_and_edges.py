@@ -49,7 +49,7 @@ def test_a_steady_crowd_keeps_its_theory_of_the_delay(tmp_path):
 
 
 TIMERS = GRID | {"policy__name": "sttl", "policy__period": 20, "demand__rate": 1}
-TIMERS |= {"demand__process": "weibull", "demand__shape": 0.5}
+TIMERS |= {"demand__process": "weibull", "demand__shape": 0.5, "stations__capacity": 2}
 
 
 @pytest.mark.parametrize(("text", "doubted"), [(RUSH, True), (STEADY, False)], ids=["rush", "even"])
