@@ -89,8 +89,9 @@ class SignalFinder:
         parts, bests, size = [], [], _MOST_PAIRS // (self.most_in_range + 1) + 1
         for start in range(0, max(len(points), 1), size):
             block = slice(start, start + size)
-            *lists, best = _query(*place, points[block], keys[block], self.most_in_range)
-            parts.append(InRange(lists[0], lists[1], rates=lists[2]))
+            found = _query(*place, points[block], keys[block], self.most_in_range)
+            offsets, stations, sinrs, best = found
+            parts.append(InRange(offsets, stations, rates=sinrs))
             bests.append(best)
         return InRange.joined(parts), np.concatenate(bests)
 

@@ -80,7 +80,8 @@ def by_distance(radio: Radio, rare: float) -> Floats:
 @inline
 def row_of(square: float) -> int:
     """From the exponent and the first five bits of a squared distance."""
-    return min(max((np.float64(square).view(np.int64) >> 47) - (1023 << 5), 0), _ROWS - 1)
+    row = (int(np.float64(square).view(np.int64)) >> 47) - (1023 << 5)
+    return min(max(row, 0), _ROWS - 1)
 
 
 @inline

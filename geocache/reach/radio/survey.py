@@ -34,7 +34,8 @@ def signal_grid(finder: SignalFinder, radio: Radio, area: Area, pixels: int) -> 
     """With `pixels` cells along the longer side."""
     sides = np.ptp(area.bounds, axis=0)
     columns, rows = np.maximum((pixels * sides / sides.max()).round(), 1).astype(int)
-    x, y = (np.linspace(*area.bounds[:, axis], n + 1) for axis, n in enumerate((columns, rows)))
+    (left, bottom), (right, top) = area.bounds
+    x, y = np.linspace(left, right, columns + 1), np.linspace(bottom, top, rows + 1)
     middles = np.meshgrid((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2)
     points = np.stack(middles, axis=-1).reshape(-1, 2)
     parts = []
