@@ -17,4 +17,5 @@ def Layout(children: Any = ()) -> None:
 
 @solara.component
 def Page() -> None:
-    page.App(server.opening_scenario())
+    scenario, tiles = server.opening()
+    page.App(scenario, tiles=tiles)

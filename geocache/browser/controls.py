@@ -3,18 +3,27 @@
 No key here names a file, so nothing typed in the page chooses what the server reads.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from geocache.errors import InputError, shorten
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
 from geocache.scenario import rules
-from geocache.scenario.data import Bytes
+from geocache.scenario.data import Bytes, in_bytes
 from geocache.scenario.files import parse_assignment
 from geocache.scenario.tables import MapColumns
 
 _LONGEST_TEXT = 200
+_OPEN = ("Policy", "Stations", "Users")
+"""The other groups are folded away."""
+_SWITCHES = ("radio.model", "delivery.deadline")
+"""They count as ignored until they are set."""
+_CHOSEN = (
+    *("stations.layout", "area.shape", "demand.process", "users.mobility"),
+    *("radio.model", "radio.fading"),
+)
 
 
 class Control(NamedTuple):
@@ -29,8 +38,36 @@ class Control(NamedTuple):
 
 GROUPS = {
     "Stations": (
+        Control("radio.model", "Radio"),
+        Control("radio.threshold", "SINR (dB)", (-15, 15, 1)),
         Control("stations.range", "Range (m)", (0, 300, 5)),
         Control("stations.capacity", "Capacity", (0, 100, 1)),
+        Control("stations.neighbour_range", "Neighbours (m)"),
+    ),
+    "Users": (
+        Control("users.mobility", "Mobility"),
+        Control("users.count", "Number"),
+        Control("users.per_station", "Per station"),
+        Control("users.speed", "Speed (m/s)"),
+        Control("users.memory", "Memory (s)"),
+        Control("users.training", "Training share"),
+        Control("delivery.deadline", "Deadline (s)"),
+        Control("delivery.rate", "Rate (files/s)"),
+    ),
+    "Radio": (
+        Control("radio.exponent", "Exponent"),
+        Control("radio.power", "Power (dBm)"),
+        Control("radio.frequency", "Frequency"),
+        Control("radio.bandwidth", "Bandwidth"),
+        Control("radio.height", "Height (m)"),
+        Control("radio.shadowing", "Shadowing (dB)"),
+        Control("radio.fading", "Fading"),
+        Control("radio.interference", "Interference", choices=(True, False)),
+        Control("radio.reuse", "Reuse"),
+        Control("radio.noise", "Noise", choices=(True, False)),
+        Control("radio.noise_figure", "Noise figure (dB)"),
+    ),
+    "Layout": (
         Control("stations.layout", "Layout"),
         Control("stations.density", "Per km²", (10, 3000, 10)),
         Control("stations.count", "Number"),
@@ -45,6 +82,7 @@ GROUPS = {
         Control("library.files", "Files"),
         Control("library.zipf", "Zipf", (0, 2, 0.05)),
         Control("library.chunks", "Chunks in a file"),
+        Control("library.sizes", "File size"),
     ),
     "Demand": (
         Control("demand.process", "Process"),
@@ -52,13 +90,6 @@ GROUPS = {
         Control("demand.shape", "Shape", (0.1, 2, 0.05)),
         Control("demand.lifetime", "File lifetime (s)"),
         Control("demand.time_scale", "Time scale"),
-    ),
-    "Users": (
-        Control("users.mobility", "Mobility"),
-        Control("users.count", "Number"),
-        Control("users.per_station", "Per station"),
-        Control("users.speed", "Speed (m/s)"),
-        Control("users.memory", "Memory (s)"),
     ),
     "Links": (
         Control("links.macro_rate", "Macro (files/s)"),
@@ -73,6 +104,7 @@ GROUPS = {
         Control("cost.macro", "Macro"),
         Control("cost.small", "Small"),
         Control("cost.update", "Update"),
+        Control("cost.neighbour", "Neighbour"),
     ),
     "Map columns": (
         Control("stations.columns.range", "Range"),
@@ -88,10 +120,16 @@ GROUPS = {
 }
 
 
-def controls_of(policy: Policy, has_map: bool) -> dict[str, list[Control]]:
-    """The controls that apply, by group."""
+def controls_of(
+    policy: Policy, has_map: bool, kept: Collection[str] = ()
+) -> dict[str, list[Control]]:
+    """The controls that apply, by group. `kept` are the choices whose files the session knows."""
     scenario = policy.scenario
-    hidden = set(rules.ignored_keys(scenario))
+    hidden = set(rules.ignored_keys(scenario)).difference(_SWITCHES)
+    if scenario.stations.layout == "separate":
+        hidden.add("radio.model")
+    if isinstance(scenario.library.sizes, tuple):
+        hidden.add("library.sizes")
     if "stations.columns" in hidden:
         hidden |= {f"stations.columns.{name}" for name in MapColumns.model_fields}
     if "chunks" not in policy.supports:
@@ -99,44 +137,55 @@ def controls_of(policy: Policy, has_map: bool) -> dict[str, list[Control]]:
     if scenario.stations.layout != "separate" and scenario.users.per_station is None:
         hidden.add("users.per_station")
     absent = {"map": not has_map, "trace": scenario.demand.file is None}
+    absent["tracks"] = "tracks" not in kept and scenario.users.file is None
 
     def with_choices(control: Control) -> Control:
-        if control.key not in ("stations.layout", "area.shape", "demand.process", "users.mobility"):
+        if control.key not in _CHOSEN:
             return control
         table, name = control.key.split(".")
-        choices = get_args(type(scenario.get(table)).model_fields[name].annotation)
-        return control._replace(choices=tuple(each for each in choices if not absent.get(each)))
+        leaves = list(_leaves(type(scenario.get(table)).model_fields[name].annotation))
+        choices = (each for each in leaves if isinstance(each, str) and not absent.get(each))
+        return control._replace(choices=(None,) * (type(None) in leaves) + tuple(choices))
 
-    return {"Policy": list(_policy_controls(policy))} | {
+    return {"Policy": list(_policy_controls(policy, kept))} | {
         title: [with_choices(control) for control in group if control.key not in hidden]
         for title, group in GROUPS.items()
     }
 
 
-def form_of(policy: Policy, has_map: bool) -> list[dict[str, Any]]:
+def form_of(policy: Policy, has_map: bool, kept: Collection[str] = ()) -> list[dict[str, Any]]:
     """The controls with their present values, as the page draws them."""
     policies = {info.name: info for info in registry.list_policies()}
 
+    def applies(control: Control) -> bool:
+        return control.key != "policy.half_life" or bool(getattr(policy.options, "replan", True))
+
     def field(control: Control) -> dict[str, Any]:
-        text = as_text(value_of(policy, control.key))
+        value = value_of(policy, control.key)
+        text = as_text(value)
         shown = control._asdict() | {"value": text, "choices": list(map(as_text, control.choices))}
+        if in_bytes(value) or isinstance(value, str):
+            shown["label"] = control.label.removesuffix(" (files/s)")
         if control.key == "policy.name":
             families: dict[str, list[str]] = {}
             for info in policies.values():
-                families.setdefault(info.family, []).append(info.name)
+                if info.name in control.choices:
+                    families.setdefault(info.family, []).append(info.name)
             shown |= {"families": families, "hint": policies[text].summary}
         return shown
 
     return [
-        {"title": title, "fields": list(map(field, group))}
-        for title, group in controls_of(policy, has_map).items()
+        {"title": title, "open": title in _OPEN, "fields": list(map(field, filter(applies, group)))}
+        for title, group in controls_of(policy, has_map, kept).items()
         if group
     ]
 
 
-def read_value(policy: Policy, has_map: bool, key: str, text: str) -> Any:
+def read_value(
+    policy: Policy, has_map: bool, key: str, text: str, kept: Collection[str] = ()
+) -> Any:
     """The value typed for a key. Raises InputError unless the form offers that key."""
-    groups = controls_of(policy, has_map).values()
+    groups = controls_of(policy, has_map, kept).values()
     control = next((each for group in groups for each in group if each.key == key), None)
     if control is None or control.locked:
         raise InputError(f"{shorten(key)} cannot be changed here.")
@@ -154,7 +203,13 @@ def value_of(policy: Policy, key: str) -> Any:
     table, _, name = key.partition(".")
     if table == "policy" and name != "name":
         return getattr(policy.options, name)
-    return policy.scenario.get(key)
+    scenario, value = policy.scenario, policy.scenario.get(key)
+    if key in ("radio.frequency", "radio.bandwidth"):
+        return f"{value / 1e6:.10g} MHz"
+    if key == "delivery.rate" and value is not None and not in_bytes(value) and value < 1:
+        return f"{60 * value:.7g}/min"
+    unlimited = key == "stations.capacity" and "budget" in scenario.policy.options
+    return None if (unlimited or key in _SWITCHES) and not scenario.gives(key) else value
 
 
 def as_text(value: Any) -> str:
@@ -163,14 +218,18 @@ def as_text(value: Any) -> str:
         return f"[{', '.join(map(as_text, value))}]"
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, Path):
+        return value.name
     if isinstance(value, Bytes):
         return str(value)
     return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
 
 
-def _policy_controls(policy: Policy) -> Iterator[Control]:
+def _policy_controls(policy: Policy, kept: Collection[str]) -> Iterator[Control]:
     """An option that is neither a number nor a choice might name a file, so it is locked."""
-    yield Control("policy.name", "Policy", choices=tuple(registry.all_policies()))
+    has_plan = "given" in (*kept, policy.name)
+    names = (name for name in registry.all_policies() if name != "given" or has_plan)
+    yield Control("policy.name", "Policy", choices=tuple(names))
     for name, field in policy.Options.model_fields.items():
         leaves = list(_leaves(field.annotation))
         control = Control(f"policy.{name}", name.replace("_", " ").capitalize())

@@ -8,6 +8,7 @@ from geocache.browser.controls import as_text
 from geocache.policies.interface.policy import Policy
 from geocache.policies.interface.requirements import NeedError
 from geocache.policies.preparation import prepare
+from geocache.reach.discs.discs import Discs
 from geocache.scenario import rules
 from geocache.scenario.scenario import Scenario, known_keys
 
@@ -16,17 +17,22 @@ Changes = dict[str, Any]
 _CHUNKS = 10
 _DECIDING_KEYS = (
     *("stations.layout", "area.shape", "area.file", "area.center", "demand.process"),
-    *("users.mobility", "links.macro_rate", "links.small_rate"),
+    *("users.mobility", "links.macro_rate", "links.small_rate", "delivery.deadline"),
+    *("radio.model", "radio.noise", "radio.interference", "stations.neighbour_range"),
 )
 
 
 def changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """With these changes, and without the keys that they would leave ignored."""
     draft = scenario
+    if scenario.links.by_radio and changes.get("radio.model", "") is None:
+        changes = {"links.small_rate": None, **changes}
     for key in changes.keys() & _DECIDING_KEYS:
         name, field = key.split(".")
         value = Scenario().get(key) if changes[key] is None else changes[key]
         table = draft.get(name).model_copy(update={field: value})
+        if changes[key] is None:
+            table.model_fields_set.discard(field)
         draft = draft.model_copy(update={name: table})
     if not draft.gives("stations.count"):
         stations = draft.stations.model_copy(update={"count": None})
@@ -51,12 +57,12 @@ def checked_study(scenario: Scenario, earlier: Policy | None) -> Policy:
     return policy
 
 
-def with_policy(scenario: Scenario, name: str) -> Scenario:
+def with_policy(scenario: Scenario, name: str, options: Changes | None = None) -> Scenario:
     """Under another policy, with whatever else that policy needs."""
     changes: Changes = {f"policy.{key}": None for key in scenario.policy.options}
     if name == "coded" and scenario.library.chunks == 1:  # one chunk is no coding
         changes["library.chunks"] = _CHUNKS
-    scenario = changed(scenario, changes | {"policy.name": name})
+    scenario = changed(scenario, changes | (options or {}) | {"policy.name": name})
     while True:
         try:
             limits.check_scenario(scenario)
@@ -86,7 +92,8 @@ def in_words(changes: Changes) -> str:
 def _geometry(policy: Policy) -> tuple[Any, ...] | None:
     """All that the coverage of a map depends on; None where more is involved."""
     world, users = policy.world, policy.scenario.users
-    if policy.scenario.stations.layout != "map" or world.trace is not None or users.density:
+    on_map = policy.scenario.stations.layout == "map" and isinstance(world.reach, Discs)
+    if not on_map or world.trace is not None or users.density:
         return None
     sites = world.sites(0)
     discs = sites.positions.tobytes(), world.reach.ranges(sites).tobytes()

@@ -22,8 +22,9 @@
       </div>
       <label><input type="checkbox" v-model="skip"> Leave out bad rows, and count them</label>
     </details>
-    <section v-for="group in form.groups" :key="group.title">
-      <h3>{{ group.title }}</h3>
+    <component :is="group.open ? 'section' : 'details'" class="gc-group" v-for="group in form.groups" :key="group.title">
+      <h3 v-if="group.open">{{ group.title }}</h3>
+      <summary v-else>{{ group.title }}</summary>
       <div v-for="field in group.fields" :key="field.key">
         <div class="gc-field" :title="field.key">
           <label :for="uid + field.key">{{ field.label }}</label>
@@ -36,7 +37,7 @@
             <optgroup v-for="(names, family) in field.families" :label="family">
               <option v-for="name in names" :value="name">{{ name }}</option>
             </optgroup>
-            <option v-for="choice in field.families ? [] : field.choices" :value="choice">{{ choice }}</option>
+            <option v-for="choice in field.families ? [] : field.choices" :value="choice">{{ choice || "none" }}</option>
           </select>
           <input v-else :id="uid + field.key" :name="field.key" :disabled="field.locked" placeholder="none"
                  autocomplete="off" :value="shown(field.key, field.value)"
@@ -44,7 +45,16 @@
         </div>
         <p class="gc-note" v-if="field.hint">{{ field.hint }}</p>
       </div>
-    </section>
+      <div class="gc-field" v-if="group.fields[0].families" title="A second policy, side by side on the same requests">
+        <label :for="uid + 'rival'">Compare with</label>
+        <select :id="uid + 'rival'" name="rival" :value="shown('rival', form.rival)" @change="send('rival', $event.target.value)">
+          <option value="">none</option>
+          <optgroup v-for="(names, family) in group.fields[0].families" :label="family">
+            <option v-for="name in names" :value="name">{{ name }}</option>
+          </optgroup>
+        </select>
+      </div>
+    </component>
     <div class="gc-messages">
       <div class="gc-advice" data-name="advice" aria-live="polite" v-if="!busy && form.advice.length">
         <span v-for="text in form.advice">{{ text }}</span>
@@ -72,7 +82,7 @@ module.exports = {
       return key in this.drafts ? this.drafts[key] : value;
     },
     slides(field) {
-      return field.slider && !isNaN(field.value);
+      return field.slider && field.value !== "" && !isNaN(field.value);
     },
     expectAnswer(key) {
       this.sent.push(key);
@@ -82,6 +92,7 @@ module.exports = {
       this.$set(this.drafts, key, text);
       this.expectAnswer(key);
       if (key === "preset") this.preset(text);
+      else if (key === "rival") this.rival(text);
       else this.change({key, text});
     },
     async sendFile(event) {

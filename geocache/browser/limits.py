@@ -11,6 +11,8 @@ from typing import Any
 from geocache.errors import InputError
 from geocache.policies.interface.policy import Policy
 from geocache.policies.placement.map_aware import MapAware
+from geocache.policies.placement.supplied import Supplied
+from geocache.reach.paths.tracing import piece_length
 from geocache.scenario.scenario import Scenario
 
 MOST_STATIONS = 10_000
@@ -19,6 +21,7 @@ MOST_USERS = 10_000
 MOST_FILES = 200_000
 MOST_CHUNKS = 200
 MOST_REQUESTS_PER_STEP = 50_000
+MOST_PIECES_OF_PATH = 2_000_000
 MOST_CACHE_MEGABYTES = 500
 MOST_UPLOAD_BYTES = 5_000_000
 MOST_SECONDS = 20.0
@@ -48,28 +51,35 @@ def check_policy(policy: Policy) -> None:
     world, scenario, layout = policy.world, policy.scenario, policy.world.layout
     files, chunks = len(world.library), scenario.library.chunks
     _at_most(layout.inside, MOST_STATIONS, "stations", "their number with `geocache map extract`")
-    _at_most(layout.most_drawn, 3 * MOST_STATIONS, "stations in and around the area", "the range")
-    _at_most(
-        min(world.reach.poisson_mean, layout.most_drawn),
-        MOST_IN_RANGE,
-        "stations in range of a user",
-        "stations.range",
-    )
+    standing = world.reach.standing
+    reach = "stations.range" if scenario.radio.model is None else "radio.power or radio.reuse"
+    _at_most(layout.most_drawn, 3 * MOST_STATIONS, "stations in and around the area", reach)
+    about = min(standing.poisson_mean, layout.most_drawn)
+    _at_most(about, MOST_IN_RANGE, "stations in range of a user", reach)
     _at_most(world.user_count, MOST_USERS, "users", "their number")
+    if scenario.users.moving and world.tracks is None:
+        metres = world.user_count * scenario.users.speeds[1] * scenario.delivery.deadline
+        pieces = metres and metres / piece_length(standing)[0]
+        keys = "delivery.deadline, users.speed or users.count"
+        _at_most(pieces, MOST_PIECES_OF_PATH, "pieces of path to follow at once", keys)
     _at_most(files, MOST_FILES, "files", "their number")
     requests = world.rate * scenario.run.step
     _at_most(requests, MOST_REQUESTS_PER_STEP, "requests in a step", "run.step or demand.rate")
     megabytes = sum(policy.memory().values()) / 1e6
     _at_most(megabytes, MOST_CACHE_MEGABYTES, "MB of caches", "stations.capacity or library.files")
-    if "chunks" in policy.supports:
+    if "chunks" in policy.supports and not isinstance(policy, MapAware | Supplied):
         choices = files * min(world.capacities.max(), files) * chunks**2
         keys = "library.chunks, library.files or stations.capacity"
         _at_most(choices, MOST_CHUNK_CHOICES, "choices of chunks to weigh", keys)
-    in_range = world.coverage.mean  # more than above where stations cluster
-    _at_most(in_range, MOST_IN_RANGE, "stations in range of a user", "stations.range")
+    longer = filter(scenario.get, ("delivery.deadline", "stations.neighbour_range"))
+    reach = " or ".join([*longer, reach])
+    in_range = world.coverage.mean  # more than above in clusters, along paths and with neighbours
+    _at_most(in_range, MOST_IN_RANGE, "stations that can serve a request", reach)
     if isinstance(policy, MapAware):
         overlap = layout.inside * in_range**2
-        _at_most(overlap, MOST_OVERLAP, "overlaps to plan for", "stations.range or their number")
+        _at_most(
+            overlap, MOST_OVERLAP, "overlaps to plan for", f"{reach}, or the number of stations"
+        )
     if scenario.policy.options.get("solver") == "highs":
         slots = max(scenario.policy.options.get("updates", layout.inside), 10) / 10
         _at_most(files, MOST_HIGHS_FILES / slots, 'files for solver "highs"', "library.files")

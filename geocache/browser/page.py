@@ -7,13 +7,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import ipyvue  # type: ignore[import-untyped]
 import solara
 import solara.lab
+import traitlets
 
 from geocache.browser import advice, controls, edits, exports, layers, limits, readouts, scene
+from geocache.browser.following import Follower
 from geocache.browser.live import LiveModel
 from geocache.browser.presets import PRESETS
 from geocache.browser.session import Session
+from geocache.browser.tiles import Tiles
 from geocache.scenario.scenario import Scenario
 
 with warnings.catch_warnings():
@@ -30,16 +34,35 @@ class Tab(NamedTuple):
     """What the panels share, besides the model that SolaraViz hands them."""
 
     session: Session
+    tiles: Tiles | None
     layer: Any
     file: Any
     station: Any
+    side: Any
+    """Of two policies, the one whose station is shown."""
 
 
 _TAB = solara.create_context(None)
 
 
-@solara.component_vue("map.vue", vuetify=False)
-def MapView(backdrop: Any, frame: Any, layer: Any, choice: Any, event_choose: Event) -> None: ...
+def _map_template() -> str:
+    """A template can import nothing, so the map's scripts go in front of its own."""
+    folder = Path(__file__).with_name("map")
+    scripts = "".join(path.read_text("utf-8") for path in sorted(folder.glob("*.js")))
+    return (folder / "map.vue").read_text("utf-8").replace("<script>", f"<script>\n{scripts}")
+
+
+class MapView(ipyvue.VueTemplate):
+    """`frames` and `layers` have an entry for each policy."""
+
+    template = traitlets.Unicode(_map_template()).tag(sync=True)
+    backdrop, tiles, frames, layers, download, choice = (
+        traitlets.Any().tag(sync=True) for _ in range(6)
+    )
+    chooser = traitlets.Callable()
+
+    def vue_choose(self, choice: dict[str, Any]) -> None:
+        self.chooser(choice)
 
 
 @solara.component_vue("readouts.vue", vuetify=False)
@@ -48,7 +71,12 @@ def ReadoutsView(report: Any, event_choose: Event) -> None: ...
 
 @solara.component_vue("form.vue", vuetify=False)
 def FormView(
-    form: Any, event_change: Event, event_preset: Event, event_upload: Event, event_cure: Event
+    form: Any,
+    event_change: Event,
+    event_preset: Event,
+    event_rival: Event,
+    event_upload: Event,
+    event_cure: Event,
 ) -> None: ...
 
 
@@ -59,21 +87,24 @@ def ToolbarView(
 
 
 @solara.component
-def App(scenario: Scenario | None = None, in_notebook: bool = False) -> None:
+def App(
+    scenario: Scenario | None = None, in_notebook: bool = False, tiles: Tiles | None = None
+) -> None:
     """Each time it is shown, it has a model of its own."""
     with solara.Div(classes=["gc-app", "gc-notebook"] if in_notebook else ["gc-app"]):
         solara.Style(_STYLE)
-        solara.AppLayout(children=[Page(scenario)])
+        solara.AppLayout(children=[Page(scenario, tiles)])
 
 
 @solara.component
-def Page(scenario: Scenario | None) -> None:
+def Page(scenario: Scenario | None, tiles: Tiles | None) -> None:
     session = solara.use_memo(lambda: Session(scenario), [])
     solara.use_effect(lambda: session.close, [])
     model = solara.use_reactive(solara.use_memo(lambda: session.model, []))
     solara.use_effect(lambda: session.adopt(model.value), [model.value])  # after Mesa's Reset
     choices = solara.use_reactive("coverage"), solara.use_reactive(0), solara.use_reactive(None)
-    _TAB.provide(solara.use_memo(lambda: Tab(session, *choices), []))
+    side = solara.use_reactive(0)
+    _TAB.provide(solara.use_memo(lambda: Tab(session, tiles, *choices, side), []))
     revision, renewing = solara.use_reactive(0), solara.use_reactive(False)
     solara.use_effect(lambda: renewing.set(False), [renewing.value])
 
@@ -105,7 +136,8 @@ def Page(scenario: Scenario | None) -> None:
         FormView(
             form={
                 "revision": revision.value,
-                "groups": controls.form_of(session.source().policy, session.has_map),
+                "groups": controls.form_of(session.source().policy, session.has_map, session.kept),
+                "rival": session.rival,
                 "presets": {name: preset.title for name, preset in PRESETS.items()},
                 "preset": session.preset,
                 "error": session.error,
@@ -116,6 +148,7 @@ def Page(scenario: Scenario | None) -> None:
             },
             event_change=lambda edit: apply(session.change, str(edit["key"]), str(edit["text"])),
             event_preset=lambda name: apply(session.choose_preset, str(name)),
+            event_rival=lambda name: apply(session.choose_rival, str(name)),
             event_upload=upload,
             event_cure=lambda _: apply(session.follow_advice),
         ).key("form")
@@ -150,16 +183,27 @@ def Toolbar(session: Session, model: LiveModel) -> None:
 def MapPanel(model: LiveModel) -> None:
     update_counter.get()
     tab = solara.use_context(_TAB)
-    name, file = tab.layer.value, min(tab.file.value, model.world.most_files - 1)
+    offered, file = layers.layers_of(model), min(tab.file.value, model.world.most_files - 1)
+    name = tab.layer.value if tab.layer.value in offered else next(iter(offered))
     with model.lock:
-        moment = model.steps_taken if layers.changes_with_time(model, name) else 0
+        changing = any(layers.changes_with_time(side, name) for side in model.sides)
         backdrop = solara.use_memo(lambda: scene.backdrop(model), [model])
-        layer = solara.use_memo(
-            lambda: layers.layer(model, name, file), [model, name, file, moment]
+        tiles = solara.use_memo(lambda: tab.tiles and tab.tiles.over(model.world.layout), [model])
+        drawn = solara.use_memo(
+            lambda: [layers.layer(side, name, file) for side in model.sides],
+            [model, name, file, model.steps_taken * changing],
         )
-        frame = scene.frame(model)
-    choice = {"layers": layers.LAYERS, "layer": name, "file": file, "station": _station(tab, model)}
-    MapView(backdrop=backdrop, frame=frame, layer=layer, choice=choice, event_choose=_chooser(tab))
+        download = solara.use_memo(lambda: Follower(model), [model]).shown()
+        frames = [scene.frame(side) for side in model.sides]
+    MapView.element(
+        backdrop=backdrop,
+        tiles=tiles,
+        frames=frames,
+        layers=drawn,
+        download=download,
+        choice={"layers": offered, "layer": name, "file": file, "station": _station(tab, model)},
+        chooser=_chooser(tab),
+    )
 
 
 @solara.component
@@ -167,10 +211,14 @@ def ReadoutsPanel(model: LiveModel) -> None:
     update_counter.get()
     tab = solara.use_context(_TAB)
     with model.lock:
+        side = model.sides[min(tab.side.value, len(model.sides) - 1)]
+        advised = [each.text for each in tab.session.advice]  # the form shows those
+        notes = [note for note in readouts.warnings_of(model) if note not in advised]
         report = readouts.summary(model) | {
-            "warnings": list(map(tab.session.without_folder, readouts.warnings_of(model))),
+            "warnings": list(map(tab.session.without_folder, notes)),
             "charts": readouts.charts(model),
-            "station": readouts.station_card(model, _station(tab, model)),
+            "station": readouts.station_card(side, _station(tab, model)),
+            "side": model.sides.index(side),
         }
     ReadoutsView(report=report, event_choose=_chooser(tab))
 
@@ -181,12 +229,14 @@ def _station(tab: Tab, model: LiveModel) -> int | None:
 
 
 def _chooser(tab: Tab) -> Event:
-    """Takes any of a layer, a file and a station. Anything but a number means the macro."""
+    """Takes any of a layer, a file, a side and a station. No number means the macro station."""
 
     def choose(choice: dict[str, Any]) -> None:
         numbers = {key: n for key, n in choice.items() if isinstance(n, int) and n >= 0}
         if "file" in numbers:
             tab.file.set(numbers["file"])
+        if "side" in numbers:
+            tab.side.set(numbers["side"])
         if "station" in choice:
             tab.station.set(numbers.get("station"))
         if choice.get("layer") in layers.LAYERS:

@@ -15,6 +15,9 @@ class Preset(NamedTuple):
 OPENING = "view-town"
 PRESETS = {
     OPENING: Preset("A synthetic town on foot"),
+    "view-tracks": Preset("The town: downloads along tracks"),
+    "view-radio": Preset("The town: coverage by radio"),
+    "view-sites": Preset("The town: few sites, and neighbours"),
     "poisson": Preset("Avrachenkov et al.: placement", 1.5),
     "coded": Preset("Avrachenkov et al.: coded chunks", 1.5),
     "ttl": Preset("Pedersen et al.: timers", 240),

@@ -10,8 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from geocache.arrays import Floats
 from geocache.browser.live import LiveModel
 from geocache.experiments.analysis import overload_note
+from geocache.experiments.caveats import keys_taken
 from geocache.experiments.link_doubts import hidden_wait
+from geocache.experiments.ranking_rules import limits_not_taken
 from geocache.outputs.style import LABELS
+from geocache.policies.interface.caches import HELD
+from geocache.scenario.data import Bytes
 
 MOST_POINTS = 120
 MOST_FILES_LISTED = 60
@@ -48,35 +52,89 @@ def duration(seconds: float) -> str:
 
 
 def summary(model: LiveModel) -> dict[str, Any]:
-    """Where the run stands, and each metric beside theory."""
-    metrics, theory = model.metrics(), model.prepared.theory
+    """Where the run stands, and for each policy each metric beside theory."""
+    sides = model.sides
+    metrics, theories = [side.metrics() for side in sides], [side.prepared.theory for side in sides]
     measured = 0.0 if model.warmup is None else model.now - model.warmup
     phase = "warming up" if model.warmup is None else "measuring"
     if not model.running:
         phase = "stopped" if model.failure else "finished"
-    note = theory.note
-    if theory.metrics and not model.world.fixed:
-        note += " It is the mean over random layouts, of which this is one."
-    if yardsticks := model.prepared.yardsticks.items():
-        listed = ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in yardsticks)
-        note += f" To compare with: {listed}."
+    labels = _FIGURES | ({"delay": "Time to complete (s)"} if _downloads(model) else {})
+    approximate = "Theory (approx.)" if len(sides) == 1 else "Approx."
     return {
         "step": model.steps_taken,
         "time": duration(model.now),
         "phase": phase,
         "progress": measured / model.scenario.run.duration,
-        "requests": f"{metrics['requests']:,}",
-        "theory": "Theory" if theory.exact or not theory.metrics else "Theory (approx.)",
-        "note": note,
+        "requests": f"{metrics[0]['requests']:,}",
+        "columns": [
+            [
+                "Simulated" if len(sides) == 1 else side.scenario.policy.name,
+                "Theory" if theory.exact or not theory.metrics else approximate,
+            ]
+            for side, theory in zip(sides, theories, strict=True)
+        ],
+        "note": " ".join(_named(model, side, _note(side)) for side in sides),
         "rows": [
-            [name, label, number(metrics[name]), number(theory.metrics.get(name))]
-            for name, label in _FIGURES.items()
-            if name in metrics
+            [
+                name,
+                label,
+                [
+                    [number(own.get(name)), number(theory.metrics.get(name))]
+                    for own, theory in zip(metrics, theories, strict=True)
+                ],
+            ]
+            for name, label in labels.items()
+            if name in metrics[0]
         ],
     }
 
 
+def _note(model: LiveModel) -> str:
+    note = model.prepared.theory.note
+    if model.prepared.theory.metrics and not model.world.fixed:
+        note += " It is the mean over random layouts, of which this is one."
+    if yardsticks := model.prepared.yardsticks.items():
+        listed = ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in yardsticks)
+        note += f" To compare with: {listed}."
+    if model.prepared.rationed:
+        held = model.caches.ledger[:, HELD]
+        sites = f"{np.count_nonzero(held > 1e-9):,} of {len(held):,} sites"
+        note = f"{sites} store {_amount(model, held.sum())} in all. {note}"
+    return note
+
+
+def _amount(model: LiveModel, data: float) -> str:
+    if (unit := model.world.unit_bytes) is not None:
+        return str(Bytes(float(f"{data * unit:.3g}")))
+    return f"{data:,.6g}{' files' * (not model.world.library.sized)}"
+
+
+def _named(model: LiveModel, side: LiveModel, text: str) -> str:
+    return text if model.rival is None else f"{side.scenario.policy.name}: {text}"
+
+
+def _downloads(model: LiveModel) -> bool:
+    return model.scenario.delivery.deadline > 0
+
+
 def warnings_of(model: LiveModel) -> list[str]:
+    """A warning that holds for only one of two policies begins with its name."""
+    found = [_warnings(side) for side in model.sides]
+    if (rival := model.rival) is not None:
+        policy, given = rival.prepared.policy, model.scenario
+        found[1] += [
+            f"{each}." for each in limits_not_taken(policy, given) + keys_taken(policy, given)
+        ]
+    notes = [
+        note if all(note in each for each in found) else _named(model, side, note)
+        for side, own in zip(model.sides, found, strict=True)
+        for note in own
+    ]
+    return list(dict.fromkeys(filter(None, [model.failure, *notes])))
+
+
+def _warnings(model: LiveModel) -> list[str]:
     unstable = model.prepared.theory.links.unstable
     notes = [overload_note(link, model.world.rate) for link in unstable]
     if not notes:
@@ -86,12 +144,12 @@ def warnings_of(model: LiveModel) -> list[str]:
     metrics = model.metrics()
     if "delayed_hit_wait" in metrics and not model.scenario.links.delayed_hits:
         notes += hidden_wait(metrics["delay"], metrics["delayed_hit_wait"])
-    return ([model.failure] if model.failure else []) + notes + model.world.notes
+    return notes + model.world.notes
 
 
 def charts(model: LiveModel) -> list[dict[str, Any]]:
     """The run so far in at most MOST_POINTS points. Coordinates are shares of the axes."""
-    columns, theory = model.datacollector.model_vars, model.prepared.theory.metrics
+    columns = model.datacollector.model_vars
     times = np.array(columns["time"], float)
     stride = 2 ** math.ceil(math.log2(max(len(times) / MOST_POINTS, 1)))
     bins = np.arange(len(times)) // stride
@@ -101,7 +159,8 @@ def charts(model: LiveModel) -> list[dict[str, Any]]:
     xs = np.bincount(bins, times) / np.bincount(bins) / x_end
     warmup = (model.now if model.warmup is None else model.warmup) / x_end
 
-    def binned(name: str) -> Any:
+    def binned(side: LiveModel, name: str) -> Any:
+        columns = side.datacollector.model_vars
         values = np.array(columns[name], float)
         weights = np.isfinite(values) * np.array(
             columns["steps" if name.endswith("utilization") else "requests"], float
@@ -111,8 +170,11 @@ def charts(model: LiveModel) -> list[dict[str, Any]]:
         return totals / np.where(weights > 0, weights, np.nan)
 
     def chart(title: str, names: list[str]) -> dict[str, Any]:
-        lines = {name: binned(name) for name in names}
-        levels = {name: theory[name] for name in names if math.isfinite(theory.get(name, math.inf))}
+        lines = {(side, name): binned(side, name) for name in names for side in model.sides}
+        theory = {
+            (side, name): side.prepared.theory.metrics.get(name, math.inf) for side, name in lines
+        }
+        levels = {line: level for line, level in theory.items() if math.isfinite(level)}
         highest, measured = (
             np.nanmax(np.concatenate([[0, *levels.values()], *(y[part] for y in lines.values())]))
             for part in (xs >= 0, xs > warmup)
@@ -130,14 +192,20 @@ def charts(model: LiveModel) -> list[dict[str, Any]]:
                 {
                     "name": name.partition("_")[0] if len(names) > 1 else "",
                     "points": _polyline(xs, ys / top),
-                    "theory": float(1 - levels[name] / top) if name in levels else None,
+                    "theory": float(1 - levels[side, name] / top)
+                    if (side, name) in levels
+                    else None,
                 }
-                for name, ys in lines.items()
+                for (side, name), ys in lines.items()
             ],
         }
 
     shown = {title: [n for n in names if n in columns] for title, names in _CHARTS.items()}
-    return [chart(title, names) for title, names in shown.items() if names]
+    if model.rival is not None:  # colour tells the policies apart, so each metric has a chart
+        del shown["Utilization"]
+        shown |= {_FIGURES[name]: [name] for name in _CHARTS["Utilization"] if name in columns}
+    titles = {"Delay (s)": "Time to complete (s)"} if _downloads(model) else {}
+    return [chart(titles.get(title, title), names) for title, names in shown.items() if names]
 
 
 def station_card(model: LiveModel, index: int | None) -> dict[str, Any]:
@@ -178,11 +246,13 @@ def station_card(model: LiveModel, index: int | None) -> dict[str, Any]:
         "chunks" if chunks > 1 else "share": any(each["amount"] for each in entries),
         "timer": bool(timers),
     }
-    facts["Holds"] = f"{small.occupancy:.5g} of {small.capacity:g}"
+    rationed = model.prepared.rationed
+    facts["Holds"] = f"{small.occupancy:.5g}" + f" of {small.capacity:g}" * (not rationed)
     return card | {
         "title": f"{'Guard' if small.guard else 'Small'} station {index}",
         "key": ", ".join(name for name, shown in parts.items() if shown) + ":",
         "files": entries,
+        "empty": "It has no cache." if rationed or not small.capacity else "The cache is empty.",
         "more": len(cache.keys() | timers.keys()) - len(files),
     }
 

@@ -6,14 +6,21 @@
         <span><b data-name="requests">{{ report.requests }}</b> requests</span>
       </header>
       <div class="gc-progress"><i :style="{width: 100 * report.progress + '%'}"></i></div>
-      <table>
-        <tr><th></th><th>Simulated</th><th>{{ report.theory }}</th></tr>
-        <tr v-for="[name, label, simulated, theory] in report.rows" :key="name">
-          <td>{{ label }}</td><td :data-simulated="name">{{ simulated }}</td><td :data-theory="name">{{ theory }}</td>
+      <table :class="{'gc-pair': paired}">
+        <tr>
+          <th></th>
+          <template v-for="([simulated, theory], i) in report.columns">
+            <th :class="paired && 'gc-series-' + i" :title="simulated">{{ simulated }}</th><th>{{ theory }}</th>
+          </template>
+        </tr>
+        <tr v-for="[name, label, [own, rival]] in report.rows" :key="name">
+          <td>{{ label }}</td><td :data-simulated="name">{{ own[0] }}</td><td :data-theory="name">{{ own[1] }}</td>
+          <template v-if="rival"><td :data-rival="name">{{ rival[0] }}</td><td>{{ rival[1] }}</td></template>
         </tr>
       </table>
-      <p class="gc-note" data-name="note" :title="report.note">{{ report.note }}</p>
-      <div class="gc-warnings" data-name="warnings" v-if="report.warnings.length">
+      <p class="gc-note" data-name="note" tabindex="0" :title="report.note">{{ report.note }}</p>
+      <div class="gc-warnings" data-name="warnings" tabindex="0" v-if="report.warnings.length">
+        <b v-if="report.warnings.length > 1">{{ report.warnings.length }} warnings. Click to read them all.</b>
         <p v-for="warning in report.warnings">{{ warning }}</p>
       </div>
     </section>
@@ -36,12 +43,16 @@
           </svg>
         </div>
       </figure>
-      <div class="gc-key"><i class="gc-key-line"></i>simulated<i class="gc-key-theory"></i>theory<i class="gc-key-warmup"></i>warm-up</div>
+      <div class="gc-key">
+        <template v-for="([name], i) in report.columns"><i class="gc-key-line" :class="'gc-series-' + i"></i>{{ paired ? name : "simulated" }}</template>
+        <i class="gc-key-theory"></i>theory<i class="gc-key-warmup"></i>warm-up
+      </div>
     </section>
 
     <section class="gc-panel gc-station">
       <header>
         <b data-name="station">{{ report.station.title }}</b>
+        <span v-if="paired" :class="'gc-series-' + report.side">{{ report.columns[report.side][0] }}</span>
         <input aria-label="Station" type="number" min="0" :max="report.station.last" placeholder="station"
                v-model="typed" @change="choose({station: typed === '' ? null : Number(typed)})">
       </header>
@@ -55,7 +66,7 @@
           <b>{{ entry.name || entry.file }}</b> {{ entry.amount }} <em v-if="entry.timer">{{ entry.timer }}</em>
         </span>
         <p class="gc-note" v-if="report.station.more">and {{ report.station.more }} more</p>
-        <p class="gc-note" v-if="!report.station.files.length">The cache is empty.</p>
+        <p class="gc-note" v-if="!report.station.files.length">{{ report.station.empty }}</p>
       </div>
       <p class="gc-note" v-else>It has every file. Click a small station on the map to see its cache.</p>
     </section>
@@ -65,6 +76,9 @@
 <script>
 module.exports = {
   data: () => ({typed: ""}),
+  computed: {
+    paired() { return this.report.columns.length > 1; },
+  },
   watch: {
     "report.station.index"(index) { this.typed = index === null ? "" : index; },
   },

@@ -19,6 +19,7 @@ from urllib.request import url2pathname
 from geocache.errors import InputError
 
 if TYPE_CHECKING:
+    from geocache.browser.tiles import Tiles
     from geocache.scenario.scenario import Scenario
 
 _EXTRA = ("solara", "altair", "ipyvuetify", "uvicorn")
@@ -32,10 +33,10 @@ _SETTINGS = {
     "SOLARA_THEME_TITLE": "geocache",
     "SOLARA_KERNEL_CULL_TIMEOUT": "30m",
 }
-_opening: "Scenario | None" = None
+_opening: "tuple[Scenario | None, Tiles | None]" = (None, None)
 
 
-def opening_scenario() -> "Scenario | None":
+def opening() -> "tuple[Scenario | None, Tiles | None]":
     """What each new tab starts from."""
     return _opening
 
@@ -46,7 +47,13 @@ def require_extra() -> None:
         raise InputError(f"The browser view needs the viz extra. Install it with:\n  {command}")
 
 
-def serve(scenario: "Scenario | None", host: str, port: int, open_browser: bool) -> None:
+def serve(
+    scenario: "Scenario | None",
+    host: str,
+    port: int,
+    open_browser: bool,
+    tiles: "Tiles | None" = None,
+) -> None:
     """Serve until interrupted. Raises InputError if the scenario or the address will not do."""
     global _opening
     require_extra()
@@ -61,9 +68,14 @@ def serve(scenario: "Scenario | None", host: str, port: int, open_browser: bool)
         trial = Session(scenario)  # refuses a bad scenario here, and compiles its kernels
         for advice in trial.advice:
             print(f"warning: {advice.text} A button on the page cures this.", file=sys.stderr)
+        if tiles is not None and tiles.over(trial.model.world.layout) is None:
+            print(
+                "warning: tiles show only on a map in degrees, and not near a pole.",
+                file=sys.stderr,
+            )
         trial.model.step()
         trial.close()
-        _opening = scenario
+        _opening = scenario, tiles
 
         from solara.server.starlette import app
 

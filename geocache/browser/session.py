@@ -14,13 +14,25 @@ from geocache.browser.edits import Changes
 from geocache.browser.live import LiveModel, Prepared
 from geocache.browser.presets import OPENING, PRESETS, load_preset
 from geocache.errors import InputError, shorten
+from geocache.policies import registry
+from geocache.policies.interface.policy import Policy
 from geocache.scenario.scenario import Scenario
 
 _MAP_KEYS = (
     *("stations.file", "stations.crs", "stations.layer", "stations.columns"),
     *("stations.skip_bad_rows", "users.columns", "users.skip_bad_rows"),
-    *("area.file", "area.center", "area.radius", "users.density"),
+    *("area.file", "area.center", "area.radius", "area.backdrop", "users.density"),
 )
+_KEPT_KEYS: dict[tuple[str, str | None], tuple[str, ...]] = {
+    ("stations.layout", "map"): _MAP_KEYS,
+    ("users.mobility", "tracks"): (
+        *("users.file", "users.crs", "users.gap", "users.top_speed", "users.training"),
+        *("users.date_order", "users.time_scale", "users.columns", "users.skip_bad_rows"),
+    ),
+    ("policy.name", "given"): ("policy.file", "policy.numbered_from"),
+    ("radio.model", None): ("stations.range",),
+}
+"""For a key's value, the keys that come back with it."""
 _CRS = re.compile(r"(EPSG:)?\d{4,6}|local", re.IGNORECASE)
 
 
@@ -34,8 +46,10 @@ class Session:
         self.upload: Path | None = None
         """Where the latest uploaded map is kept."""
         self._folder: TemporaryDirectory[str] | None = None
-        self._map: Changes = {}
-        """The keys that bring back the latest map."""
+        self.rival = ""
+        """The name of the policy that runs beside the scenario's."""
+        self._kept: dict[tuple[str, str | None], Changes] = {}
+        """The latest values of `_KEPT_KEYS`."""
         self._undo: Changes = {}
         """The changes that take back what was set for the policy's sake."""
         self._previous: LiveModel | None = None
@@ -46,7 +60,12 @@ class Session:
 
     @property
     def has_map(self) -> bool:
-        return bool(self._map)
+        return "map" in self.kept
+
+    @property
+    def kept(self) -> set[str]:
+        """The choices that need a file, and whose file this session knows."""
+        return {value for _, value in self._kept if value}
 
     def source(self) -> Prepared:
         return self.model.prepared
@@ -62,14 +81,20 @@ class Session:
     def change(self, key: str, text: str) -> None:
         """Set a key to what was typed or chosen for it."""
         with self._attempt():
-            value = controls.read_value(self.source().policy, self.has_map, key, text)
+            value = controls.read_value(self.source().policy, self.has_map, key, text, self.kept)
             if key == "policy.name":
                 self._change_policy(value)
             else:
-                back_to_map = self._map if (key, value) == ("stations.layout", "map") else {}
-                self._start(edits.changed(self.scenario, back_to_map | {key: value}))
+                back = next((keys for pair, keys in self._kept.items() if pair == (key, value)), {})
+                back = back if back and self.scenario.get(key) != value else {}
+                self._start(edits.changed(self.scenario, back | {key: value}))
                 self._undo.pop(key, None)
             self.preset = ""
+
+    def choose_rival(self, name: str) -> None:
+        """Run this policy beside the scenario's, or none if the name is empty."""
+        with self._attempt():
+            self._start(self.scenario, name)
 
     def follow_advice(self) -> None:
         """If a cure is beyond the page's limits, the others are still applied."""
@@ -88,7 +113,7 @@ class Session:
         with self._attempt():
             if name not in PRESETS:
                 raise InputError(f"There is no preset {shorten(name)}.")
-            self._start(load_preset(name))
+            self._start(load_preset(name), rival="")
             self.preset, self._undo = name, {}
 
     def load_map(
@@ -141,21 +166,35 @@ class Session:
 
     def _change_policy(self, name: str) -> None:
         own = edits.changed(self.scenario, self._undo)
-        scenario = edits.with_policy(own, name)
+        scenario = edits.with_policy(own, name, self._kept.get(("policy.name", name)))
         self._start(scenario)
         self._undo = edits.differences(scenario, own)
         if needed := edits.differences(own, scenario):
             self.notice = f'Set for "{name}", until the policy changes: {edits.in_words(needed)}.'
 
-    def _start(self, scenario: Scenario) -> None:
+    def _start(self, scenario: Scenario, rival: str | None = None) -> None:
         scenario = scenario.updated({"run.replications": 1})
-        earlier = self.source().policy if hasattr(self, "model") else None
-        prepared = Prepared.of(edits.checked_study(scenario, earlier))
+        rival = self.rival if rival is None else rival
+        earlier = self.source() if hasattr(self, "model") else None
+        policy = edits.checked_study(scenario, earlier.policy if earlier else None)
+        prepared = Prepared.of(policy, earlier)
+        if rival:
+            prepared = prepared.beside(self._rival_of(scenario, policy, rival))
         advice = advice_on(prepared)
         self.adopt(LiveModel(lambda: prepared))
-        self.scenario, self.notice, self.advice = scenario, "", advice
-        if scenario.stations.layout == "map":
-            self._map = {key: scenario.get(key) for key in _MAP_KEYS if scenario.gives(key)}
+        self.scenario, self.notice, self.advice, self.rival = scenario, "", advice, rival
+        for (key, value), keys in _KEPT_KEYS.items():
+            if scenario.get(key) == value:
+                self._kept[key, value] = {k: scenario.get(k) for k in keys if scenario.gives(k)}
+
+    def _rival_of(self, scenario: Scenario, policy: Policy, name: str) -> Policy:
+        """As in `compare`, it takes the policy keys that it knows, and changes no other key."""
+        try:
+            plan = self._kept.get(("policy.name", name), {})
+            chosen = registry.adapted(scenario, name).updated(plan)
+            return edits.checked_study(chosen, policy)
+        except InputError as error:
+            raise InputError(f"{shorten(name)} cannot run beside this scenario: {error}") from None
 
     @contextmanager
     def _attempt(self) -> Iterator[None]:

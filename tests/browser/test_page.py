@@ -1,18 +1,24 @@
 """The page in real Chromium, against one server. Every test fails on a console error, and on a
-request that leaves the server."""
+request that goes anywhere but to the server and to a mock of map tiles."""
 
+import contextlib
+import http.server
 import importlib.util
 import io
 import json
 import shutil
 import subprocess
 import sys
+import threading
 import urllib.error
 import urllib.request
 
+import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.image import imread, imsave
+from scipy import ndimage
 
 import geocache
 from geocache.browser.edits import with_policy
@@ -34,15 +40,13 @@ SMALL = geocache.Scenario(
 )
 POLICIES = [policy.name for policy in geocache.list_policies() if policy.name != "given"]
 PATIENCE = 90_000  # milliseconds: Numba may have to compile
+CORNERS = np.array([[60.0, 10.0], [60.0, 10.04], [60.02, 10.0], [60.017, 10.033]])
+CREDIT = "<b>A mock</b> {{ 6 * 7 }}"
 
 
-@pytest.fixture(scope="module")
-def server(unavailable, tmp_path_factory):
-    if not all(map(importlib.util.find_spec, ("solara", "playwright"))):
-        unavailable("the viz extra or Playwright is not installed")
-    folder = tmp_path_factory.mktemp("view")
-    (folder / "small.toml").write_text(SMALL.to_toml())
-    command = [sys.executable, "-m", "geocache", "view", "small.toml", "--port=0", "--no-open"]
+@contextlib.contextmanager
+def serving(folder, *arguments):
+    command = [sys.executable, "-m", "geocache", "view", *arguments, "--port=0", "--no-open"]
     log = folder / "errors.txt"
     with (
         log.open("w") as errors,
@@ -57,6 +61,54 @@ def server(unavailable, tmp_path_factory):
         finally:
             process.terminate()
     assert "Traceback" not in log.read_text(), log.read_text()
+
+
+@contextlib.contextmanager
+def tile_mock(latitudes, longitudes):
+    """Serves, on loopback, white tiles with a magenta square at each of these places."""
+    asked = []
+    north = np.radians(latitudes)
+    places = np.c_[180 + longitudes, 180 - np.degrees(np.log(np.tan(np.pi / 4 + north / 2)))] / 360
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            z, x, y = map(int, self.path.strip("/").split("/"))
+            pixels = np.ones((256, 256, 3))
+            for column, row in np.rint((places * 2**z - [x, y]) * 256).astype(int):
+                pixels[
+                    max(row - 14, 0) : max(row + 14, 0),
+                    max(column - 14, 0) : max(column + 14, 0),
+                    1,
+                ] = 0
+            self.send_response(200)
+            self.end_headers()
+            imsave(self.wfile, pixels, format="png")
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as mock:
+        threading.Thread(target=mock.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{mock.server_port}/", asked
+        mock.shutdown()
+
+
+@pytest.fixture(scope="module")
+def tiles():
+    with tile_mock(*CORNERS.T) as mock:
+        yield mock
+
+
+@pytest.fixture(scope="module")
+def server(unavailable, tmp_path_factory, tiles):
+    if not all(map(importlib.util.find_spec, ("solara", "playwright"))):
+        unavailable("the viz extra or Playwright is not installed")
+    folder = tmp_path_factory.mktemp("view")
+    (folder / "small.toml").write_text(SMALL.to_toml())
+    options = ("--tiles", tiles[0] + "{z}/{x}/{y}", "--attribution", CREDIT)
+    with serving(folder, "small.toml", *options) as url:
+        yield url
 
 
 @pytest.fixture(scope="module")
@@ -75,11 +127,11 @@ def browser(server, unavailable):
 
 
 class Tab:
-    def __init__(self, browser, url):
+    def __init__(self, browser, url, *allowed):
         from playwright.sync_api import expect
 
         self.page, self.expect, self.faults = browser.new_page(), expect, []
-        own = (url, url.replace("http", "ws", 1), f"blob:{url}", "data:")
+        own = (url, url.replace("http", "ws", 1), f"blob:{url}", "data:", *allowed)
 
         def check(request):
             if not request.url.startswith(own):
@@ -114,7 +166,13 @@ class Tab:
         action()
         self.page.wait_for_selector(f'.gc-form[data-revision="{revision + 1}"][aria-busy=false]')
 
+    def unfold(self, key):
+        group = self.page.locator(f'details:not([open]):has([name="{key}"]) summary')
+        if group.count():
+            group.click()
+
     def choose(self, key, value):
+        self.unfold(key)
         self.answered(lambda: self.page.select_option(f'[name="{key}"]', value))
 
     def preset(self, name):
@@ -122,6 +180,7 @@ class Tab:
         self.at_step(0)
 
     def type(self, key, text):
+        self.unfold(key)
         self.page.fill(f'[name="{key}"]', text)
         self.answered(lambda: self.page.keyboard.press("Enter"))
 
@@ -150,8 +209,8 @@ class Tab:
 
 
 @pytest.fixture
-def tab(browser, server):
-    tab = Tab(browser, server)
+def tab(browser, server, tiles):
+    tab = Tab(browser, server, tiles[0])
     yield tab
     tab.page.close()
     assert not tab.faults
@@ -204,7 +263,8 @@ def test_every_policy_runs_and_shows_only_its_own_options(tab):
         tab.choose("policy.name", name)
         assert not tab.page.get_by_role("alert").all_inner_texts()
         own = {key.removeprefix("policy.") for key in tab.controls() if key.startswith("policy.")}
-        assert own == {"name", *options[name]}
+        unused = {"half_life"} if options[name].get("replan", True) is None else set()
+        assert own == {"name", *options[name]} - unused
         tab.at_step(0)
         tab.step()
         tab.shows(headless(with_policy(SMALL, name), 1).metrics())
@@ -306,6 +366,50 @@ def test_layers_stations_and_presets_fit_a_laptop(tab):
     panels = [shapely.box(b["x"], b["y"], b["x"] + b["width"], b["y"] + b["height"]) for b in boxes]
     assert shapely.box(284, 44, 1366, 768).contains(shapely.union_all(panels))
     assert shapely.union_all(panels).area == pytest.approx(shapely.area(panels).sum())
+
+
+@pytest.mark.slow
+def test_tiles_lie_under_their_stations_and_are_not_asked_for_while_off(tab, tiles):
+    asked, switch = tiles[1], tab.page.get_by_label("Map tiles")
+    assert not switch.count()  # a synthetic layout is nowhere on Earth
+    tab.type("stations.range", "0")
+    tab.upload("corners.csv", pd.DataFrame(CORNERS, columns=["lat", "lon"]).to_csv().encode())
+    tab.expect(tab["credit"]).to_have_text(CREDIT)
+    canvas = tab.page.locator(".gc-canvas canvas")
+    for _ in range(50):
+        tab.page.wait_for_timeout(400)
+        red, green, blue = imread(io.BytesIO(canvas.screenshot()))[..., :3].transpose(2, 0, 1)
+        squares, count = ndimage.label((red - green > 0.3) & (blue - green > 0.3))
+        if count >= len(CORNERS):
+            break
+    stations = (red < 0.05) & (abs(green - 0x72 / 255) < 0.03) & (abs(blue - 0xB2 / 255) < 0.03)
+    boxes = ndimage.find_objects(squares)
+    assert len(boxes) == len(CORNERS)
+    for box in boxes:
+        middle = (np.array(stations[box].shape) - 1) / 2
+        assert ndimage.center_of_mass(stations[box]) == pytest.approx(middle, abs=1.5)
+
+    switch.uncheck()
+    before = len(asked)
+    canvas.hover()
+    tab.page.mouse.wheel(0, -800)
+    tab.step()
+    tab.page.wait_for_timeout(500)
+    assert (len(asked), tab["credit"].count()) == (before, 0)
+
+
+@pytest.mark.slow
+def test_two_policies_gather_the_same_download(tab):
+    tab.type("delivery.deadline", "40")
+    tab.choose("rival", "lru")
+    tab.step()
+    chosen = SMALL.updated({"delivery.deadline": 40})
+    tab.shows(headless(chosen, 1).metrics())
+    lru = headless(chosen.updated({"policy.name": "lru"}), 1).metrics()
+    assert tab.column("rival")["stations_used"] == number(lru["stations_used"])
+    tab.expect(tab["download"].first).to_contain_text("100% from 1 station")  # by the replay
+    requests = [text.partition(":")[0] for text in tab["download"].all_inner_texts()]
+    assert requests[0] == requests[1]
 
 
 @pytest.mark.parametrize("header", [{"Host": "other.test"}, {"Origin": "http://other.test"}])

@@ -168,7 +168,7 @@ def test_settings_that_do_not_suit_a_new_map_are_named_and_cured_at_once(policy)
     session.change("policy.name", policy)
     session.load_map("sparse.csv", len(SPARSE), SPARSE, "local")
     coverage, link = session.advice
-    assert f"range of {coverage.changes['stations.range']:g} m" in coverage.text
+    assert f"stations.range={coverage.changes['stations.range']:g} " in coverage.text
     assert "overloaded" in link.text
     session.follow_advice()
     assert (session.advice, session.error) == ([], "")
@@ -213,7 +213,7 @@ def test_lines_join_each_request_to_the_stations_that_hold_its_file(session):
     session.change("policy.name", "coded")
     model = session.model
     model.step()
-    frame, ((batch, outcome, _),) = scene.frame(model), model.served
+    frame, ((batch, outcome, *_),) = scene.frame(model), model.served
     lines = unpacked(frame["lines"], 5)
     senders = model.sites.positions[batch.stations[outcome.fetched > 0]]
     assert lines[:, 2:4] % 300 == pytest.approx(senders, abs=1e-3)
@@ -251,7 +251,7 @@ def test_a_nearly_empty_network_can_be_drawn(count):
     for _ in range(2):
         for draw in (scene.backdrop, scene.frame, readouts.summary, readouts.charts):
             draw(model)
-        for name in layers.LAYERS:
+        for name in layers.layers_of(model):
             layers.layer(model, name, 0)
         model.step()
 
