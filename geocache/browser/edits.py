@@ -11,6 +11,7 @@ from geocache.policies.preparation import prepare
 from geocache.reach.discs.discs import Discs
 from geocache.scenario import rules
 from geocache.scenario.scenario import Scenario, known_keys
+from geocache.scenario.tables import Table
 
 Changes = dict[str, Any]
 
@@ -78,7 +79,7 @@ def with_policy(scenario: Scenario, name: str, options: Changes | None = None) -
 def differences(before: Scenario, after: Scenario) -> Changes:
     """The changes that lead from one to the other, the policy's table apart."""
     keys = (key for key in known_keys() if not key.startswith("policy.") and "." in key)
-    pairs = {key: (_given(before, key), _given(after, key)) for key in keys}
+    pairs = {key: (given(before, key), given(after, key)) for key in keys}
     return {key: new for key, (old, new) in pairs.items() if old != new}
 
 
@@ -100,5 +101,7 @@ def _geometry(policy: Policy) -> tuple[Any, ...] | None:
     return *discs, world.layout.area.outline, users.mobility, users.speeds
 
 
-def _given(scenario: Scenario, key: str) -> Any:
-    return scenario.get(key) if scenario.gives(key) else None
+def given(scenario: Scenario, key: str) -> Any:
+    """In the form that `Scenario.updated` takes; None if the key is at its default."""
+    value = scenario.get(key) if scenario.gives(key) else None
+    return value.model_dump(exclude_none=True) if isinstance(value, Table) else value

@@ -185,7 +185,9 @@ class Session:
         self.scenario, self.notice, self.advice, self.rival = scenario, "", advice, rival
         for (key, value), keys in _KEPT_KEYS.items():
             if scenario.get(key) == value:
-                self._kept[key, value] = {k: scenario.get(k) for k in keys if scenario.gives(k)}
+                self._kept[key, value] = {
+                    each: edits.given(scenario, each) for each in keys if scenario.gives(each)
+                }
 
     def _rival_of(self, scenario: Scenario, policy: Policy, name: str) -> Policy:
         """As in `compare`, it takes the policy keys that it knows, and changes no other key."""

@@ -40,7 +40,8 @@ SMALL = geocache.Scenario(
 )
 POLICIES = [policy.name for policy in geocache.list_policies() if policy.name != "given"]
 PATIENCE = 90_000  # milliseconds: Numba may have to compile
-CORNERS = np.array([[60.0, 10.0], [60.0, 10.04], [60.02, 10.0], [60.017, 10.033]])
+MARKED = np.array([[60.003, 10.005], [60.004, 10.034], [60.016, 10.008], [60.017, 10.033]])
+CORNERS = np.array([[60.0, 10.0], [60.0, 10.04], [60.02, 10.0], [60.02, 10.04]])
 CREDIT = "<b>A mock</b> {{ 6 * 7 }}"
 
 
@@ -96,7 +97,7 @@ def tile_mock(latitudes, longitudes):
 
 @pytest.fixture(scope="module")
 def tiles():
-    with tile_mock(*CORNERS.T) as mock:
+    with tile_mock(*MARKED.T) as mock:
         yield mock
 
 
@@ -373,18 +374,19 @@ def test_tiles_lie_under_their_stations_and_are_not_asked_for_while_off(tab, til
     asked, switch = tiles[1], tab.page.get_by_label("Map tiles")
     assert not switch.count()  # a synthetic layout is nowhere on Earth
     tab.type("stations.range", "0")
-    tab.upload("corners.csv", pd.DataFrame(CORNERS, columns=["lat", "lon"]).to_csv().encode())
+    table = pd.DataFrame([*MARKED, *CORNERS], columns=["lat", "lon"])
+    tab.upload("marked.csv", table.to_csv().encode())
     tab.expect(tab["credit"]).to_have_text(CREDIT)
     canvas = tab.page.locator(".gc-canvas canvas")
     for _ in range(50):
         tab.page.wait_for_timeout(400)
         red, green, blue = imread(io.BytesIO(canvas.screenshot()))[..., :3].transpose(2, 0, 1)
         squares, count = ndimage.label((red - green > 0.3) & (blue - green > 0.3))
-        if count >= len(CORNERS):
+        if count == len(MARKED):
             break
     stations = (red < 0.05) & (abs(green - 0x72 / 255) < 0.03) & (abs(blue - 0xB2 / 255) < 0.03)
     boxes = ndimage.find_objects(squares)
-    assert len(boxes) == len(CORNERS)
+    assert len(boxes) == len(MARKED)
     for box in boxes:
         middle = (np.array(stations[box].shape) - 1) / 2
         assert ndimage.center_of_mass(stations[box]) == pytest.approx(middle, abs=1.5)
