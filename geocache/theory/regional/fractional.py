@@ -209,7 +209,7 @@ def _own_bands(problem: Problem) -> Ints:
         best = np.argsort(-gains / sizes, kind="stable")[: np.count_nonzero(gains)]
         best = best[: sizes[best].cumsum().searchsorted(room) + 32]
         wanted = max(wanted, int(best.max(initial=0)) + 1)
-    return np.arange(min(wanted, most, np.count_nonzero(problem.popularity)) + 1)
+    return np.arange(min(wanted, most, int(np.count_nonzero(problem.popularity))) + 1)
 
 
 def _bands(problem: Problem) -> Ints:

@@ -58,7 +58,7 @@ class Problem(NamedTuple):
 
     @property
     def few_sites(self) -> bool:
-        return self.sites < np.count_nonzero(self.capacities)
+        return self.sites < int(np.count_nonzero(self.capacities))
 
     @property
     def rationed(self) -> bool:
@@ -173,10 +173,9 @@ def _pooled_entries(lists: InRange) -> Bools:
 def service(problem: Problem, placement: sparse.csr_array) -> Service:
     by_file = placement.tocsc()
     holders = (by_file.indptr.astype(np.int64), by_file.indices.astype(np.int32), by_file.data)
-    by_station = (
-        each[problem.entries] if len(each) else each for each in (problem.limits, problem.pooled)
-    )
-    return Service(*_service(problem, *holders, *by_station))
+    limits, entries = problem.limits[problem.entries], problem.entries
+    pooled = problem.pooled[entries] if len(problem.pooled) else problem.pooled
+    return Service(*_service(problem, *holders, limits, pooled))
 
 
 def served(problem: Problem, placement: sparse.csr_array) -> float:

@@ -41,7 +41,7 @@ class Held(NamedTuple):
     used: Floats
 
     def copy(self) -> "Held":
-        return Held(*(each.copy() for each in self))
+        return Held._make(each.copy() for each in self)
 
 
 class Responses:

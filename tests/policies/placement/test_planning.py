@@ -140,7 +140,7 @@ def test_guard_stations_draw_on_the_budget(keys):
     assert 89.9 < held.sum() <= 90 + 1e-9
     assert result.plan["sites"] == len(held) <= 35
     assert result.theory["occupancy"] == pytest.approx(held[~guard[held.index]].sum() / sum(~guard))
-    assert result.plan["bound"] <= result.theory["macro_fraction"] < result.plan["bound"] + (0.01 if keys else 0.03)
+    assert 0 <= result.theory["macro_fraction"] - result.plan["bound"] < (0.01 if keys else 0.03)
     for metric in ("macro_fraction", "occupancy"):
         assert_agrees(result, metric)
 
