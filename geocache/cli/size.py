@@ -72,7 +72,7 @@ def _print(sizing: "Sizing") -> None:
     if sizing.least and "bound" in sizing.curve:
         say(f"No plan of this kind meets them with less than {sizing._text(sizing.least)}.")
     elif sizing.least:
-        say(f"By an estimate, the best plan of this kind needs {sizing._text(sizing.least)}.")
+        say(f"By an estimate, any plan of this kind needs at least {sizing._text(sizing.least)}.")
     if sizing.varied != "capacity":
         _print_curve(sizing)
     if sizing.confirmation is not None:

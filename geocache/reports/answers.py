@@ -74,7 +74,7 @@ def _plan(result: Analysis) -> Iterator[str]:
         yield f"No plan of this kind can be expected to serve more than {most} {served[metric]}."
     elif metric in served and "bound_estimate" in plan:
         most = words.percent(1 - plan["bound_estimate"])
-        yield f"The best plan of this kind would serve an estimated {most} {served[metric]}."
+        yield f"By an estimate, no plan of this kind can serve more than {most} {served[metric]}."
 
 
 def _text(metric: str, value: float) -> str:

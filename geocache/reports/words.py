@@ -54,7 +54,7 @@ _FIGURES = {
     "storage": "Storage in all:",
     "sites": "Sites with a cache:",
     "bound": "No plan of this kind has an expected {metric} below",
-    "bound_estimate": "The best plan of this kind has an estimated {metric} of",
+    "bound_estimate": "By an estimate, no plan of this kind has an expected {metric} below",
     "whole_files": "Of those, held whole at a station:",
     "groups": "Multicast groups:",
     "coding_parameter": "Stations that hold each subfile:",

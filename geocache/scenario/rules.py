@@ -105,11 +105,16 @@ def ignored_keys(scenario: Keys) -> dict[str, str]:
         ignored |= dict.fromkeys(("links.slot", "links.service_cv"), reason)
     if not scenario.links.misses_timed:
         ignored["links.delayed_hits"] = "misses take no time; set links.macro_rate"
-    if not scenario.gives("delivery.deadline"):
+    if not scenario.gives("delivery.deadline") and "delivery.deadline" not in scenario.sweep:
         reason = 'there is no delivery.deadline, as in "2 min"'
         ignored |= dict.fromkeys(("delivery.deadline", "delivery.rate"), reason)
-    if scenario.stations.neighbour_range is None:
+    if (
+        scenario.stations.neighbour_range is None
+        and "stations.neighbour_range" not in scenario.sweep
+    ):
         ignored["cost.neighbour"] = "there is no stations.neighbour_range"
+    if "budget" in scenario.policy.options and not scenario.gives("stations.capacity"):
+        ignored["stations.capacity"] = "under policy.budget only a given capacity is a ceiling"
     return radio.ignored_keys(scenario) | ignored
 
 

@@ -70,8 +70,6 @@ class Scenario(Keys):
             unused += [key for key in ("users.count", "run.duration") if not self.gives(key)]
         if self.users.training and not self.gives("run.warmup"):  # it stays automatic
             unused.append("run.warmup")
-        if "budget" in self.policy.options and not self.gives("stations.capacity"):
-            unused.append("stations.capacity")  # written out, it would be each site's ceiling
         keys = with_changes(self._dump(), dict.fromkeys(unused))
         if self.sweep:  # which defaults apply, and what they are, differs from point to point
             keys = {"format": FORMAT, "seed": self.seed} | self.given()

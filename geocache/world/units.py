@@ -7,6 +7,7 @@ import numpy as np
 from geocache.demand.library import Library
 from geocache.errors import InputError
 from geocache.scenario.data import in_bytes
+from geocache.scenario.rules import ignored_keys
 from geocache.scenario.scenario import Scenario
 
 _CAPACITY = "stations.capacity"
@@ -39,7 +40,8 @@ def in_one_unit(scenario: Scenario, library: Library) -> tuple[Scenario, Library
         )
     if np.ptp(library.sizes):
         for key, example in _KEYS.items():
-            if scenario.get(key) is not None and key not in with_unit:
+            used = scenario.get(key) is not None and key not in ignored_keys(scenario)
+            if used and key not in with_unit:
                 raise InputError(
                     f'The files have different sizes in bytes, so {key} needs a unit too, as in "'
                     f'{example}".'

@@ -12,6 +12,7 @@ from geocache.errors import InputError
 from geocache.reach.discs.discs import SeparateCells
 from geocache.reach.interface import Reach
 from geocache.reach.lists import Coverage, Regions
+from geocache.scenario.rules import ignored_keys
 from geocache.scenario.scenario import Scenario
 from geocache.space.areas import Area, Cells
 from geocache.space.density import WeightedArea
@@ -259,6 +260,8 @@ class World:
             )
 
     def _too_large(self) -> list[str]:
+        if "stations.capacity" in ignored_keys(self.scenario):
+            return []
         room = self.capacities.max()
         share = float(self.library.popularity @ (self.library.sizes > room))
         if not self.library.sized or not room or share < 0.5 or self.unit_bytes is not None:

@@ -67,6 +67,10 @@ class Given(Supplied):
         return self._given
 
     @property
+    def heeds_reach(self) -> bool:
+        return False
+
+    @property
     def caveat(self) -> str:
         return "was planned elsewhere, and may know the demand"
 
