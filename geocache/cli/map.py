@@ -49,11 +49,11 @@ SkipBadRows = Annotated[
 
 @app.command()
 def info(
+    context: typer.Context,
     file: File,
     reach: Annotated[
-        str | None,
-        typer.Option("--range", metavar="DISTANCE", help="The stations' range; 100 m by default."),
-    ] = None,
+        str, typer.Option("--range", metavar="DISTANCE", help="The stations' range in metres.")
+    ] = "100",
     assignments: Annotated[
         list[str] | None,
         typer.Option(
@@ -100,9 +100,10 @@ def info(
     own = _columns(range=ranges, capacity=capacities, macro=macros, azimuth=azimuth)
     own |= _columns(beamwidth=beamwidth, height=height, power=power, frequency=frequency)
     radio, named = _radio_keys(assignments or [])
+    source = context.get_parameter_source("reach")
     found = map_info(
         file,
-        range=reach,
+        range=None if radio and source and source.name == "DEFAULT" else reach,
         crs=crs,
         layer=layer,
         columns=_columns(lat=lat, lon=lon, x=x, y=y, position=position, order=order) | own | named,

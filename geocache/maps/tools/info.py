@@ -121,7 +121,7 @@ class MapInfo:
 def map_info(
     file: str | PathLike[str],
     *,
-    range: float | str | None = None,
+    range: float | str | None = DEFAULT_RANGE,
     crs: str | int | None = None,
     layer: str | None = None,
     columns: Mapping[str, str | int] | None = None,
@@ -136,10 +136,12 @@ def map_info(
     """Describe a map as a scenario with these `stations`, `area` and `radio` keys would read it."""
     if (center is None) != (radius is None):
         raise InputError("center and radius go together. Give both.")
+    if radio and range is DEFAULT_RANGE:  # a range that was given, even this one, is refused
+        range = None
     keys = {
         "stations.layout": "map",
         "stations.file": Path(file),
-        "stations.range": DEFAULT_RANGE if range is None and not radio else range,
+        "stations.range": range,
         "radio": dict(radio) if radio else None,
         "stations.crs": crs,
         "stations.layer": layer,

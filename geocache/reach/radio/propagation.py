@@ -47,15 +47,16 @@ _STANDARD = {
     "umi": Model("UMi", 10, (21, 40, 35.3), 32.4, 22.4, 21.3, 36, (4, 7.82), (10, 13), 10),
     "uma": Model("UMa", 25, (22, 40, 39.08), 28, 13.54, 20, 63, (4, 6), (37, 50), 10),
 }
+_POWER_LAW = Model(
+    "", USER_HEIGHT, (0, 0, 0), _FREE_SPACE, _FREE_SPACE, 20, 0, (0, 0), (13, 13), 1e-3
+)
 
 
 def model_of(radio: Radio) -> Model:
     """With the scenario's own height and shadowing."""
     slope = 10 * radio.exponent
-    model = _STANDARD.get(radio.model or "") or Model(
-        *(f"power law {radio.exponent:g}", USER_HEIGHT, (slope, slope, slope)),
-        *(_FREE_SPACE, _FREE_SPACE, 20, 0, (0, 0), (13, 13), 1e-3),
-    )
+    power_law = _POWER_LAW._replace(name=f"power law {radio.exponent:g}", slopes=(slope,) * 3)
+    model = _STANDARD.get(radio.model or "", power_law)
     if radio.shadowing is not None:
         model = model._replace(shadowing=(radio.shadowing, radio.shadowing))
     return model._replace(height=radio.height or model.height)
