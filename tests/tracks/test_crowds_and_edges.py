@@ -48,6 +48,13 @@ def test_a_steady_crowd_keeps_its_theory_of_the_delay(tmp_path):
     assert not [note for note in result.warnings if "users are present" in note]
 
 
+def test_a_coded_link_that_ends_in_a_rush_has_the_mean_load(tmp_path):
+    """With empty caches nothing is coded, so each request is one transmission."""
+    keys = QUEUE | {"policy__name": "cdls", "links__macro_rate": 40}
+    model = finished(on_tracks(tmp_path, standing((0, 1000), *[(900, 1000)] * 10), **keys))
+    assert model.links.bottlenecks(model.now)[0].load == pytest.approx(0.5, rel=0.05)
+
+
 TIMERS = GRID | {"policy__name": "sttl", "policy__period": 20, "demand__rate": 1}
 TIMERS |= {"demand__process": "weibull", "demand__shape": 0.5, "stations__capacity": 2}
 

@@ -46,6 +46,7 @@ from geocache.theory.queueing import Network
 from geocache.world.world import World
 
 _COUNT, _LAST_TIME = range(2)
+_NEVER_IDLE = 0.9
 
 
 @register_policy("cdls")
@@ -161,12 +162,13 @@ class _HeadsLink(QueuedLink):
         """Longer queues offer more pairs, so this link can be busy nearly always and still keep up.
 
         It is overloaded only if its backlog has grown by more than chance explains. Its load is
-        then the requests that it took in for each that it delivered.
+        then the requests that it took in for each that it delivered. If it was also idle for long,
+        as before a rush, that is scaled by the share of the time that it was busy.
         """
         busy, grown = super().load(seconds), self.waiting - self._before[0]
         taken = self.taken - self._before[1]
         if grown > 10 + 1.5 * math.sqrt(taken):
-            return taken / max(taken - grown, 1)
+            return taken / max(taken - grown, 1) * (busy if busy < _NEVER_IDLE else 1)
         return min(busy, 1 - 1e-6)
 
 
