@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 
 from geocache.experiments.estimates import estimate
 from geocache.experiments.replication import Replication
-from geocache.outputs.files import figure
 from geocache.policies.interface.policy import Policy
 from geocache.world.world import World
 
@@ -40,8 +39,8 @@ def rush_notes(world: World, loads: Mapping[str, float]) -> list[str]:
     return [
         f"The {'macro' if macro else 'busiest small'} link has a load of {load:.2g} on average, "
         f"but of about {peak:.2g} when most users are present, and then falls about "
-        f"{figure(behind, 2)} s behind. max_stable_rate is for the average. The link keeps up at "
-        f"all times only below a mean of {world.rate / peak:.3g} requests per second."
+        f"{float(f'{behind:.2g}'):,g} s behind. max_stable_rate is for the average. The link keeps "
+        f"up at all times only below a mean of about {world.rate / peak:.3g} requests per second."
     ]
 
 

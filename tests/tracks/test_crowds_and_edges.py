@@ -39,7 +39,8 @@ def test_a_rush_that_overloads_the_link_is_reported_with_its_backlog(tmp_path):
     assert result.theory["macro_utilization"] == pytest.approx(0.5)
     for warnings in (result.warnings, geocache.analyze(study).warnings):
         (note,) = [note for note in warnings if "when most users are present" in note]
-        assert float(re.search(r"mean of ([\d.]+)", note)[1]) == pytest.approx(40 / 5.5, rel=0.05)
+        safe = float(re.search(r"mean of about ([\d.]+)", note)[1])
+        assert safe == pytest.approx(40 / 5.5, rel=0.05)
 
 
 def test_a_steady_crowd_keeps_its_theory_of_the_delay(tmp_path):
