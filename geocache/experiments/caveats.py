@@ -23,9 +23,10 @@ def caveats_of(
         metric == "network_load" and policy.scenario.cost.update > 0
     )
     pieces = policy.plan().figures.get("subfiles_log10", 0) if policy.family == MULTICAST else 0
+    whole_trace = world.trace is not None and not policy.scenario.users.training
     applies = {
         "knows the popularity": policy.knows_popularity and world.trace is None,
-        "is planned from the whole trace": policy.knows_popularity and world.trace is not None,
+        "is planned from the whole trace": policy.knows_popularity and whole_trace,
         "knows the future": policy.knows_future and not policy.knows_popularity,
         "is filled for free at the start": _starts_filled(policy),
         "pays nothing for its updates": simulated["update_fraction"].mean > 0 and not charged,

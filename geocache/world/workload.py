@@ -71,21 +71,24 @@ def _recorded(scenario: Scenario, layout: Layout, notes: list[str]) -> Workload:
 
         trace, tracks = match(trace, scenario, layout, notes)
     library, fit = trace.fit()
+    shape = fit["shape"]
     if tracks is not None:
         fit["rate"] = len(trace.times) / tracks.span
-        library = _known_by(tracks.training, trace, library) if tracks.training else library
+        if tracks.training:
+            library, shape = _known_by(tracks.training, trace, library)
     trace, library = _with_sizes(trace, library, scenario)
     if scenario.demand.columns.size or in_bytes(scenario.stations.capacity):
         notes += trace.size_notes if scenario.library.sizes is None else []
-    shapes = np.full(len(library), np.nan_to_num(fit["shape"], nan=1))
+    shapes = np.full(len(library), np.nan_to_num(shape, nan=1))
     return Workload(library, shapes, trace, positions, fit, tracks)
 
 
-def _known_by(time: float, trace: Trace, library: Library) -> Library:
-    """With the popularity of the requests before this time, in which later files have no part."""
+def _known_by(time: float, trace: Trace, library: Library) -> tuple[Library, float]:
+    """The popularity and the shape of the requests before this time. Later files have no part."""
     count = trace.times.searchsorted(time)
-    early = replace(trace, times=trace.times[:count], files=trace.files[:count]).fit()[0].popularity
-    return replace(library, popularity=np.pad(early, (0, len(library) - len(early))))
+    early, fit = replace(trace, times=trace.times[:count], files=trace.files[:count]).fit()
+    popularity = np.pad(early.popularity, (0, len(library) - len(early)))
+    return replace(library, popularity=popularity), fit["shape"]
 
 
 def _with_sizes(trace: Trace, library: Library, scenario: Scenario) -> tuple[Trace, Library]:

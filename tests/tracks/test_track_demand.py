@@ -12,6 +12,7 @@ from track_support import all_requests, on_tracks, world_on
 import geocache
 from geocache.demand.library import Library
 from geocache.demand.shot_noise import ShotNoise
+from geocache.policies.preparation import prepare
 from geocache.space.areas import Disc, Polygon, Rectangle
 from geocache.space.paths import Paths
 from geocache.tracks.clipping import stays_in
@@ -176,6 +177,15 @@ def test_training_hides_a_traces_later_popularity(tmp_path):
     world = World(traced(tmp_path, rows, "time,item", users__training=40))
     assert world.library.popularity.tolist() == [1, 0]
     assert world.rate == pytest.approx(1)
+
+
+@pytest.mark.parametrize("training", [None, 40])
+def test_a_plan_knows_the_future_only_without_training(tmp_path, training):
+    rows = [f"{time},{time % 3}" for time in range(150)]
+    keys = {"users__training": training, "policy__name": "most-popular"}
+    policy = prepare(traced(tmp_path, rows, "time,item", **keys))
+    warned = any("whole trace" in note for note in policy.world.notes)
+    assert policy.knows_future == warned == (training is None)
 
 
 @pytest.mark.parametrize("warmup", [None, "auto"])

@@ -137,12 +137,12 @@ class Policy(ABC):
     knows_popularity: bool = False
     """Whether it is planned from the true demand, which other policies have to learn."""
     knows_future: bool = False
-    """Whether it sees requests before they come, as does any plan that is made from a trace."""
+    """Whether it sees requests before they come, as does a plan made from a whole trace."""
 
     def __init__(self, world: World, options: Any) -> None:
         self.world, self.options = world, options
         self.scenario, self.library = world.scenario, world.library
-        if self.knows_popularity and world.trace is not None:
+        if self.knows_popularity and world.trace is not None and not self.scenario.users.training:
             self.knows_future = True
         if self.scenario.library.chunks > 1 and "chunks" not in self.supports:
             raise NeedError(

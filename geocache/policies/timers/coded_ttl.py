@@ -88,7 +88,9 @@ class Timers(Policy):
     @property
     def caveat(self) -> str:
         refills_all = self.options.synchronous and self.average_capacity
+        knows_tracks = self.world.tracks is not None and not self.scenario.users.training
         caveats = {
+            "is planned on the tracks that it is judged on": knows_tracks,
             "refills every station on a request, in range or not": refills_all,
             "is in effect a static placement": bool(self._why_static),
         }
