@@ -11,7 +11,7 @@ from mesa.experimental.continuous_space import ContinuousSpace, ContinuousSpaceA
 import geocache
 
 STATIONS, FILES, REQUESTS, CAPACITY, RANGE, WIDTH, UPDATE_COST = 10, 100, 100, 10, 150, 600, 0.1
-STEPS = 200
+STEPS, REPEATS = 50, 30
 
 
 class Station(ContinuousSpaceAgent):
@@ -22,10 +22,11 @@ class Station(ContinuousSpaceAgent):
 
 
 class PlainModel(mesa.Model):
-    """As in plain_mesa.py, each request has a radius query and puts the nearest station first."""
+    """Each request has a radius query. No observation or reward needs the stations in order."""
 
-    def __init__(self, positions: np.ndarray) -> None:
+    def __init__(self, positions: np.ndarray, nearest_first: bool) -> None:
         super().__init__(rng=1)
+        self.nearest_first = nearest_first
         self.space = ContinuousSpace([[0, WIDTH], [0, WIDTH]], True, self.random, STATIONS)
         self.stations = [Station(self, *each) for each in enumerate(positions)]
         weights = 1 / np.arange(1, FILES + 1)
@@ -37,8 +38,9 @@ class PlainModel(mesa.Model):
         files = self.rng.choice(FILES, count, p=self.popularity).tolist()
         self.requests, self.asked, self.misses = np.zeros((STATIONS, FILES)), count, 0
         for file, point in zip(files, self.rng.random((count, 2)) * WIDTH, strict=True):
-            found, distances = self.space.get_agents_in_radius(point, RANGE)
-            stations = [found[i] for i in distances.argsort()]
+            stations, distances = self.space.get_agents_in_radius(point, RANGE)
+            if self.nearest_first:
+                stations = [stations[i] for i in distances.argsort()]
             self.misses += not any(file in station.cache for station in stations)
             for station in stations:
                 self.requests[station.index, file] += 1
@@ -58,12 +60,14 @@ class PlainModel(mesa.Model):
         return seen, -(self.misses + UPDATE_COST * written) / self.asked
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int = 7) -> tuple[float, object]:
-    timings = []
-    for _ in range(repeats):
-        began, result = time.process_time(), work()
-        timings.append(time.process_time() - began)
-    return min(timings), result
+def cpu_seconds(*works: Callable[[], object]) -> list[tuple[float, object]]:
+    """Each one's least time and last result. They take turns, so all meet the same machine."""
+    found: list[tuple[float, object]] = [(np.inf, None)] * len(works)
+    for _ in range(REPEATS):
+        for index, work in enumerate(works):
+            began, result = time.process_time(), work()
+            found[index] = min(found[index][0], time.process_time() - began), result
+    return found
 
 
 def measure() -> Iterator[Finding]:
@@ -73,22 +77,26 @@ def measure() -> Iterator[Finding]:
             library={"files": FILES},
             demand={"rate": REQUESTS},
             cost={"update": UPDATE_COST},
-            run={"step": 1, "duration": 10 * STEPS},
+            run={"step": 1, "duration": (REPEATS + 1) * STEPS},
         )
     )
     actions = np.random.default_rng(0).random((STEPS, STATIONS, FILES), np.float32)
     env.reset(seed=0)
-    plain = PlainModel(env.model.sites.positions)
-    ours, reward = cpu_seconds(lambda: np.mean([env.step(action)[1] for action in actions]))
-    theirs, plain_reward = cpu_seconds(lambda: np.mean([plain.act(each)[1] for each in actions]))
+    plain, sorting = (PlainModel(env.model.sites.positions, order) for order in (False, True))
+    (ours, reward), (theirs, plain_reward), (sorted_seconds, _) = cpu_seconds(
+        lambda: np.mean([env.step(action)[1] for action in actions]),
+        lambda: np.mean([plain.act(action)[1] for action in actions]),
+        lambda: np.mean([sorting.act(action)[1] for action in actions]),
+    )
     yield Finding(
         "CachingEnv, steps per second over plain Mesa",
         theirs / ours,
         f"{STEPS / ours:,.0f} against {STEPS / theirs:,.0f}, with 10 stations, 100 files and 100 "
-        f"requests a step; mean reward {reward:.3f} against {plain_reward:.3f}",
+        f"requests a step; mean reward {reward:.3f} against {plain_reward:.3f}; "
+        f"{sorted_seconds / ours:.1f} times if plain Mesa sorts stations by distance, as ours does",
         at_least=15,
     )
-    resets, _ = cpu_seconds(lambda: [env.reset() for _ in range(20)])
+    [(resets, _)] = cpu_seconds(lambda: [env.reset() for _ in range(20)])
     yield Finding(
         "CachingEnv, a reset in steps",
         (resets / 20) / (ours / STEPS),

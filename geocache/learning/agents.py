@@ -4,15 +4,18 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from geocache.errors import InputError, shorten
 from geocache.learning import held_out
+from geocache.learning.copies import copied
 from geocache.learning.members import Members
 from geocache.learning.policy import agent_class
 from geocache.policies.registry import register_policy
 
 
 def register_agent(name: str, act: Any, env: Any) -> None:
-    """Make a function from observation to action available as `policy.name`.
+    """Make a function from observation to action available as `policy.name`, as it is now.
 
     `env` is the environment that it was trained in, whose options it keeps. For a `StationsEnv`,
     `act` is one function for all stations, or a mapping from each agent's name to its own.
@@ -30,7 +33,9 @@ def register_agent(name: str, act: Any, env: Any) -> None:
     policy = agent_class(
         name,
         episodes.settings,
-        act=staticmethod(whole),
+        act=staticmethod(copied(whole)),
+        central=whole is act or episodes.settings.files is not None,
+        repeats=np.array_equal(*(episodes.first_actions(copied(whole)) for _ in range(2))),
         trained_step=world.scenario.run.step,
         trained_to=[] if end is None else held_out.bookmarks(world, end),
         __doc__=(getattr(act, "__name__", None) and act.__doc__) or "A trained agent.",

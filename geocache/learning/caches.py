@@ -82,6 +82,8 @@ class AgentCaches(Caches):
         self._history: Floats = np.zeros(shape)
         self._totals, self._pairs = np.zeros(shape[1]), np.zeros((len(self._rooms),) * 2)
         self._batches: list[Batch] = []
+        self._asked: list[Ints] = []
+        """Each batch's columns."""
         self._first_step, self._weights = self.steps, 0.0
         self._look_up_sizes()
         self._in_effect: tuple[Ints, Floats] = self.columns.files, self.held
@@ -113,9 +115,10 @@ class AgentCaches(Caches):
 
     def serve(self, batch: Batch) -> Outcome:
         self._ask()
-        outcome = all_missed(batch)
-        kernels.serve(self.held, self.columns.of(batch.files), batch, outcome)
+        outcome, columns = all_missed(batch), self.columns.of(batch.files)
+        kernels.serve(self.held, columns, batch, outcome)
         self._batches.append(batch)
+        self._asked.append(columns)
         return outcome
 
     def advance(self, now: float) -> None:
@@ -126,16 +129,16 @@ class AgentCaches(Caches):
 
     def end_step(self) -> None:
         self.steps, self._due = self.steps + 1, self._act is not None
-        batches, self._batches = self._batches, []
+        batches, asked, self._batches, self._asked = self._batches, self._asked, [], []
         change = self.columns.update(batches, self.steps * self._step)
         if change is not None:
             self._move_columns(change)
+            asked = [self.columns.of(batch.files) for batch in batches]
         seen = np.zeros((len(LAYERS), *self.held.shape), np.float32)
         if self._fading < 1:
             self._totals *= self._fading
         self._weights = self._fading * self._weights + 1
-        for batch in batches:
-            columns = self.columns.of(batch.files)
+        for batch, columns in zip(batches, asked, strict=True):
             kernels.count(seen, self._totals, self._pairs, columns, batch.offsets, batch.stations)
         kernels.observe(seen, self._history, 1 / self._weights, self.held, self._pairs)
         overall = self._totals / self._weights if change is None else change.rates * self._step

@@ -1,7 +1,6 @@
 """The episodes that both environments play: each is one run of the Mesa model."""
 
 import math
-import sys
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -16,7 +15,7 @@ from pydantic import ValidationError
 from geocache.arrays import Floats, Ints
 from geocache.errors import InputError, nearest, shorten, suggest, warn
 from geocache.learning import held_out
-from geocache.learning.caches import AgentCaches, Observation, Settings
+from geocache.learning.caches import Act, AgentCaches, Observation, Settings
 from geocache.learning.policy import AgentPolicy, agent_class
 from geocache.network.model import CachingModel
 from geocache.policies import registry
@@ -27,11 +26,14 @@ from geocache.scenario.files import load_scenario
 from geocache.scenario.messages import explain
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.tables import to_seed
+from geocache.world.world import World
 
 RENDER_MODES = ["rgb_array"]
 _TRAINING_REPLICATIONS = 2**40, 2**63
 """Far beyond the numbers that `run`, `compare` and sweeps give their replications."""
 _MOST_STEPS_SKIPPED = 40
+_FEWEST_REQUESTS = 10
+_STEPS_TRIED = 5
 _UNBOUNDED = float(np.finfo(np.float32).max)
 
 
@@ -48,7 +50,7 @@ class Episodes:
         with registry.in_worker(agent_class("the agent", self.settings)):
             policy = with_policy(world, registry.adapted(world.scenario, "the agent"))
         require_feasible(policy)
-        warn(policy.world.notes)
+        warn(policy.world.notes + _reward_doubts(world))
         self.held_out = (scenario or Scenario()).updated(held_out.changes(world))
         self.training_end = held_out.training_end(world)
         queued, run = world.scenario.links.queued, world.scenario.run
@@ -104,7 +106,7 @@ class Episodes:
                 policy = retimed(policy, warmup=begin, duration=self.training_end - begin)
         self.close()
         self._model = model = CachingModel(policy, replication=replication)
-        model._history._stride = sys.maxsize  # `info` has each step, and a row costs half of one
+        model._history.keep_one_row()  # `info` has each step, and a row costs half of one
         for _ in range(skipped):
             model.step()
         if skipped:
@@ -134,6 +136,17 @@ class Episodes:
     def idle_load(self, written: Any) -> Any:
         """Where nothing is requested, updates count as if one file of the mean size were."""
         return self.world.scenario.cost.update * written / self._mean_size
+
+    def first_actions(self, act: Act) -> list[Floats]:
+        """An agent's, in an episode that is always the same and leaves the present one alone."""
+        model, actions = CachingModel(self.policy, replication=_TRAINING_REPLICATIONS[0]), []
+        caches: Any = model.caches
+        while model.running and len(actions) < _STEPS_TRIED:
+            caches.apply(action := act(caches.observation))
+            actions.append(np.array(action, float))
+            model.step()
+        model.release()
+        return actions
 
     def close(self) -> None:
         if self._model is not None:
@@ -170,6 +183,11 @@ class Episodes:
         files, action = self.files, np.zeros(self.shape, self.action_space(False).dtype)
         known = (files >= 0) & (files < shape[1])
         action[: shape[0], known] = shares[:, files[known]]
+        if np.count_nonzero(action) < np.count_nonzero(shares):
+            warn([
+                "The plan holds files that have no column now, so the action leaves them out. To "
+                "play the whole plan, make the environment without the option files."
+            ])  # fmt: skip
         return action
 
     @property
@@ -202,6 +220,21 @@ class Episodes:
         choices = [count for count in range(most + 1) if seeded or count != self._skipped]
         self._skipped = int(rng.choice(choices or [0]))
         return self._skipped
+
+
+def _reward_doubts(world: World) -> list[str]:
+    """Rewards are ratios, whose mean is the run's load only if steps request alike amounts."""
+    library, requests = world.library, world.rate * world.scenario.run.step
+    spread = library.popularity @ library.sizes**2 / (library.popularity @ library.sizes) ** 2
+    alike = world.scenario.demand.process == "rounds" and not library.sized
+    if alike or requests >= _FEWEST_REQUESTS * spread * (1 - 1e-9):
+        return []
+    uneven, enough = " of uneven sizes" * library.sized, _FEWEST_REQUESTS * spread / world.rate
+    return [
+        f"A step has about {requests:,.3g} requests{uneven}, so the mean reward is not the run's "
+        'network load, and an agent learns to lower something else. Report info["run"], or raise '
+        f"run.step above {enough:.3g} s."
+    ]
 
 
 def _settings(keys: dict[str, Any]) -> Settings:

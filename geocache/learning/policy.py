@@ -1,6 +1,5 @@
 """The policy under which an agent sets the caches, in an environment or in a comparison."""
 
-import copy
 import math
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,6 +10,7 @@ from scipy import sparse
 from geocache.errors import InputError
 from geocache.learning import held_out
 from geocache.learning.caches import Act, AgentCaches, Settings
+from geocache.learning.copies import copied
 from geocache.policies.interface.caches import Deployment
 from geocache.policies.interface.policy import (
     CodingCheck,
@@ -46,6 +46,9 @@ class AgentPolicy(PickledByName):
     bound_on = "macro_fraction"
     settings: ClassVar[Settings]
     act: ClassVar[Act | None] = None
+    central: ClassVar[bool] = False
+    """Whether a station's action can depend on the requests at the others."""
+    repeats: ClassVar[bool] = True
     trained_step: ClassVar[float | None] = None
     trained_to: ClassVar[list[held_out.Bookmark]] = []
 
@@ -81,7 +84,7 @@ class AgentPolicy(PickledByName):
                 f"This layout has {len(deployment.sites):,} stations, and an action has only "
                 f"{self.shape[0]:,} rows. Use another seed, or a layout with a fixed count."
             )
-        act = copy.deepcopy(type(self).act)
+        act = None if self.act is None else copied(self.act)
         return AgentCaches(deployment, self.world, self.settings, self.shape, act)
 
     def settling(self) -> Settling:
@@ -111,10 +114,14 @@ class AgentPolicy(PickledByName):
 
     @property
     def caveat(self) -> str:
-        if self._seen:
-            return "was trained on what is measured"
-        offered = self.world.trace is not None and self.settings.files is None
-        return "can store a trace's items before their first request" if offered else ""
+        traced, cut = self.world.trace is not None, self.settings.files is not None
+        applies = {
+            "was trained on what is measured": self._seen,
+            "can store a trace's items before their first request": traced and not cut,
+            "can learn in training which sizes are popular": self.library.sized and not traced,
+            "shares its counts among all stations": self.central,
+        }
+        return "; ".join(filter(applies.get, applies))
 
     def coding_check(self, model: Any) -> CodingCheck:
         raise InputError(
@@ -140,6 +147,17 @@ class AgentPolicy(PickledByName):
             doubts.append(
                 f"{self.name} was trained with steps of {self.trained_step:g} s, but run.step is "
                 f"{run.step:g} s here, which changes what it observes. Set run.step."
+            )
+        if self.act is not None and run.warmup == "auto" and self.world.trace is None:
+            doubts.append(
+                f"The automatic warm-up does not wait for {self.name} to learn the demand and fill "
+                "its caches, so it may do worse than in a steady state. Set run.warmup in seconds."
+            )
+        if not self.repeats:
+            doubts.append(
+                f"Two copies of {self.name} acted differently on the same requests, so its numbers "
+                "can depend on earlier replications and on the workers. Keep its state, and a "
+                "seeded generator for its random numbers, in an object that can be pickled."
             )
         return doubts
 

@@ -147,9 +147,25 @@ def test_coded_shares_are_scaled_to_fit_and_cut_to_chunks(study):
 
 
 def test_updates_are_not_free_in_a_step_without_requests(study):
-    env = geocache.CachingEnv(study(demand__rate=1e-6))
+    with pytest.warns(geocache.GeocacheWarning, match="mean reward is not the run's"):
+        env = geocache.CachingEnv(study(demand__rate=1e-6))
     env.reset(seed=0)
     assert [env.step(np.eye(3, 12, shift))[1] for shift in (0, 0, 1)] == pytest.approx([0, 0, -0.6])
+
+
+def test_one_huge_file_makes_the_mean_reward_misleading(study):
+    keys = {"library__sizes": ["1 MB"] * 11 + ["1 GB"], "stations__capacity": "2 MB"}
+    with pytest.warns(geocache.GeocacheWarning, match="uneven sizes"):
+        env = geocache.CachingEnv(study(**keys, run__duration=200))
+    steps = play(env, by_history, seed=0)
+    assert -np.mean([step[1] for step in steps]) < steps[-1][4]["run"]["network_load"] - 0.1
+
+
+def test_a_plan_that_a_cut_library_cannot_hold_is_not_cut_silently(study):
+    env = geocache.CachingEnv(study(), files=4)
+    env.reset(seed=0)
+    with pytest.warns(geocache.GeocacheWarning, match="no column"):
+        env.action_for(np.eye(3, 12))
 
 
 def test_a_seed_repeats_and_successive_episodes_differ(study):

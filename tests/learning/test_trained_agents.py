@@ -9,6 +9,7 @@ from support import finished, scenario
 import geocache
 
 slow = pytest.mark.slow
+pytestmark = pytest.mark.filterwarnings("ignore:.*The automatic warm-up does not wait")
 
 
 def by_history(observation):
@@ -115,6 +116,44 @@ def test_no_replication_learns_from_another(study):
         finished(study(policy__name="mine")).metrics()
         == finished(study(policy__name="mine")).metrics()
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*The replications differ widely")
+def test_a_function_is_taken_as_it_is_with_the_variables_that_it_uses(study):
+    base, counts, env = study(run__warmup=2), np.zeros(12), geocache.CachingEnv(study())
+
+    def act(observation):
+        counts[:] += observation["overall"]
+        return np.tile(counts, (3, 1))
+
+    geocache.register_agent("early", act, env)
+    counts[:2] = 1e9  # as further training would
+    geocache.register_agent("late", act, env)
+    ran = geocache.compare(base, ["early", "late"])
+    assert list(ran.ranking.policy) == ["early", "late"]
+    assert ran.ranking.difference[1] > 0.05
+    assert counts.sum() == 2e9
+    assert not any("copies" in warning for warning in ran.warnings)
+
+
+def test_an_agent_that_cannot_be_repeated_is_named(study):
+    def act(observation):
+        return np.random.default_rng().random((3, 12))
+
+    geocache.register_agent("mine", act, geocache.CachingEnv(study()))
+    for ran in (geocache.run, lambda each: geocache.compare(each, ["mine"])):
+        with pytest.warns(geocache.GeocacheWarning, match="Two copies of mine"):
+            ran(study(policy__name="mine", run__warmup=2))
+
+
+def test_a_cold_start_and_what_it_is_given_are_said(study):
+    base = study("sizes")
+    geocache.register_agent("central", by_history, geocache.CachingEnv(base))
+    geocache.register_agent("local", by_history, geocache.StationsEnv(base))
+    ranking = geocache.compare(base, ["central", "local"]).ranking.set_index("policy")
+    assert ranking.warning.str.contains("Set run.warmup").all()
+    assert ranking.caveat.str.contains("which sizes are popular").all()
+    assert ranking.caveat.str.contains("shares").to_dict() == {"central": True, "local": False}
 
 
 def test_what_flatters_or_hampers_it_is_said(study):

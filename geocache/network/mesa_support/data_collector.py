@@ -22,7 +22,7 @@ class History:
         self._model, self._scenario, self._limit = model, model.scenario, limit
         self.steps, start = 0, model.measurement.totals()
         self._marks = [(0, start, True)]
-        self._stride = 1
+        self._stride: float = 1
         self._row: dict[str, float] = {}
         names = ["time", "steps", "warmup", *start.metrics(self._scenario)]
         names += self._measured() if limit else []
@@ -39,6 +39,10 @@ class History:
             self._marks.append((self.steps, model.measurement.totals(), warming))
             self._collect(len(self._marks) - 1)
         self.check_limit()
+
+    def keep_one_row(self) -> None:
+        """From now to the end of the run, for a caller that follows the steps itself."""
+        self._stride = math.inf
 
     def check_limit(self) -> None:
         if self._limit is not None:

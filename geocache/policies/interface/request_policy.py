@@ -2,7 +2,6 @@
 
 import copy
 import math
-import sys
 from abc import abstractmethod
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
@@ -27,9 +26,9 @@ from geocache.policies.interface.caches import (
 )
 from geocache.policies.interface.coding_check import PayloadCheck
 from geocache.policies.interface.contents import Contents
-from geocache.policies.interface.policy import CodingCheck, Policy
+from geocache.policies.interface.policy import CodingCheck
 from geocache.policies.interface.stores import Stores
-from geocache.policies.registry import all_policies
+from geocache.policies.registry import PickledByName
 
 
 class Cache(Mapping[int, float]):
@@ -180,7 +179,7 @@ class Request:
         return share
 
 
-class RequestPolicy(Policy):
+class RequestPolicy(PickledByName):
     """The base of a policy in plain Python. Override `serve`, and `setup` to keep any state.
 
     Each replication works on its own copy, which has `options`, `rng`, `stations` and
@@ -232,20 +231,6 @@ class RequestPolicy(Policy):
 
     def memory(self) -> dict[str, float]:
         return {key: 4 * size for key, size in super().memory().items()}
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        """Pickle cannot import the classes of a plugin file, so they go by the policy's name."""
-        if type(self).__module__ in sys.modules or type(self) not in all_policies().values():
-            return super().__reduce_ex__(protocol)
-        state = {key: value for key, value in vars(self).items() if key != "options"}
-        return _registered, (self.name, dict(self.options)), state
-
-
-def _registered(name: str, options: dict[str, Any]) -> Policy:
-    kind = all_policies()[name]
-    policy = kind.__new__(kind)
-    policy.options = kind.Options.model_construct(**options)
-    return policy
 
 
 class _PlainCaches(Caches):

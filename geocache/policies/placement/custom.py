@@ -1,5 +1,6 @@
 """A user's own optimiser: one method from popularity, reach and capacities to a placement."""
 
+import copy
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from geocache.arrays import Floats, Ints
 from geocache.errors import InputError, shorten
+from geocache.policies.interface.caches import Caches, Deployment
 from geocache.policies.placement import supplied
 from geocache.policies.placement.checking import checked
 from geocache.policies.placement.inputs import PlanInputs
@@ -103,6 +105,14 @@ class PlacementPolicy(supplied.Supplied, PickledByName):
     @abstractmethod
     def solve(self, problem: PlacementProblem) -> Any:
         """The share of each file to hold, by station and file, as a dense or sparse array."""
+
+    def start(self, deployment: Deployment) -> Caches:
+        """Under `replan`, what `solve` keeps in `self` must not reach the next replication."""
+        if not self.options.replan:
+            return super().start(deployment)
+        own = copy.copy(self)
+        own.inputs = self.inputs
+        return super(PlacementPolicy, own).start(deployment)
 
     def place(self, inputs: PlanInputs) -> sparse.csr_array:
         source, chunks = f'Policy "{self.name}": solve returned', self.scenario.library.chunks

@@ -4,12 +4,14 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from geocache.coding.parameters import MOST_PACKETS
 from geocache.errors import InputError
 from geocache.policies.interface.caches import ROUNDING
-from geocache.policies.interface.policy import PolicyOptions, Prediction
+from geocache.policies.interface.policy import Prediction
 from geocache.policies.placement.inputs import Placed, PlanInputs
+from geocache.policies.placement.map_aware import MapAware
 from geocache.policies.placement.plan_tables import read_plan
-from geocache.policies.placement.supplied import Supplied
+from geocache.policies.placement.supplied import TOLERANCE, Supplied
 from geocache.policies.registry import register_policy
 from geocache.scenario.values import FilePath
 from geocache.world.world import World
@@ -21,17 +23,20 @@ _ONE_LAYOUT = (
 
 
 @register_policy("given")
-class Given(Supplied):
-    """A plan of your own, from a table of station, file and fraction such as plan.csv."""
+class Given(Supplied, MapAware):
+    """A plan of your own, from a table of station, file and fraction such as plan.csv.
+
+    It takes `budget` and `sites` as the map-aware plans do, and so has their bound.
+    """
 
     supports = Supplied.supports | {"chunks"}
     knows_popularity = False  # or so it may be: see `caveat`
 
-    class Options(PolicyOptions):
+    class Options(MapAware.Options):
         file: FilePath | None = None
         numbered_from: Literal[0, 1] | None = None
-        replan: ClassVar[None] = None
-        half_life: ClassVar[None] = None
+        replan: ClassVar[None] = None  # type: ignore[misc]
+        half_life: ClassVar[None] = None  # type: ignore[misc]
 
     def __init__(self, world: World, options: Any) -> None:
         super().__init__(world, options)
@@ -40,6 +45,7 @@ class Given(Supplied):
                 'Policy "given" needs a plan. In the scenario, set policy.file to a table of '
                 "station, file and fraction, such as the plan.csv of an earlier result."
             )
+        world = self.world  # a budget may have lifted its capacities
         notes: list[str] = []
         self._given, self._by_station = read_plan(options.file, world, options.numbered_from, notes)
         if self._by_station and not world.fixed:
@@ -59,12 +65,31 @@ class Given(Supplied):
         world.notes += [note for note in notes if note not in world.notes]
 
     def place(self, inputs: PlanInputs) -> Placed:
-        sites = inputs.origins.sites
+        sites, placed = inputs.origins.sites, self._given
         if not self._by_station:
-            return self._given._replace(rows=self.world.kinds_of(sites))
-        if not np.array_equal(sites.positions, self.world.sites(0).positions):
+            placed = placed._replace(rows=self.world.kinds_of(sites))
+        elif not np.array_equal(sites.positions, self.world.sites(0).positions):
             raise InputError(f"{self.options.file} {_ONE_LAYOUT}")
-        return self._given
+        held = (placed.shares @ self.library.sizes)[placed.rows]
+        limits = (
+            ("budget", held.sum(), self.budget),
+            ("sites", np.count_nonzero(held), self.options.sites),
+        )
+        for key, used, most in limits:
+            if most is not None and used > most * (1 + TOLERANCE):
+                raise InputError(
+                    f"{self.options.file} uses {used:.8g}, but policy.{key} allows {most:.8g}. "
+                    "Hold less, or raise that key."
+                )
+        return placed
+
+    @property
+    def chunks(self) -> int:
+        return MOST_PACKETS
+
+    @property
+    def bound_chunks(self) -> None:  # type: ignore[override]
+        return None
 
     @property
     def heeds_reach(self) -> bool:
@@ -72,7 +97,13 @@ class Given(Supplied):
 
     @property
     def caveat(self) -> str:
-        return "was planned elsewhere, and may know the demand"
+        own = "was planned elsewhere, and may know the demand"
+        return "; ".join(filter(None, [own, super().caveat]))
+
+    @property
+    def _knows_tracks(self) -> bool:
+        """That is not known either."""
+        return False
 
     def _predict(self) -> Prediction:
         """Over random layouts, a plan for all stations alike needs only the number in range."""

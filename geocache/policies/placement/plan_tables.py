@@ -93,7 +93,7 @@ class _Table:
         self.station, self.file = sheet.column(_STATIONS), sheet.column(_FILES)
         self.name, self.fraction = sheet.column(_NAMES), sheet.column(_FRACTIONS)
         self._ours = sheet.column(["popularity"]) is not None
-        self._numbered: list[Floats] = []
+        self._lowest: dict[str, float] = {}
         self._check_columns()
 
     def placed(self) -> Placed:
@@ -113,7 +113,7 @@ class _Table:
             cure = "Keep one row for it." if self.station is not None else "Add a station column."
             raise self._error(entries[place], f"the cache has this file already. {cure}")
         self._check_room(entries, rows, shares * world.library.sizes[files], capacities)
-        if self.first is None and self._numbered and not self._ours:
+        if self.first is None and self._lowest and self.sheet.rows and not self._ours:
             self._doubt_numbering()
         matrix = sparse.csr_array((shares, (rows, files)), (len(capacities), len(world.library)))
         return Placed(supplied.trimmed(matrix, world.library.sizes, capacities), owners)
@@ -198,7 +198,7 @@ class _Table:
 
     def _numbers(self, column: int, name: str, count: int) -> Ints:
         values, first = self._values(column, name, whole=True), self.first or 0
-        self._numbered.append(values)
+        self._lowest[name] = values.min(initial=np.inf)
         wrong = (values != np.floor(values)) | (values < first) | (values >= count + first)
         for index in np.flatnonzero(wrong):
             from_1 = not first and values.min() >= 1 and values.max() == count
@@ -258,10 +258,15 @@ class _Table:
             )
 
     def _doubt_numbering(self) -> None:
-        if self.sheet.rows and all(values.all() for values in self._numbered):
+        if all(self._lowest.values()):
             self.notes.append(
                 f"{self.sheet.path} has no number 0, but is read as numbered from 0. {_FROM_1} "
                 "If it is not, set that key to 0."
+            )
+        elif self._lowest.get("file"):
+            self.notes.append(
+                f"{self.sheet.path} has a station 0 but no file 0, the first of the library. If "
+                "its files are numbered from 1, subtract 1. If not, set policy.numbered_from = 0."
             )
 
     def _values(self, column: int, name: str, whole: bool = False) -> Floats:

@@ -118,6 +118,21 @@ def test_chunks_are_for_a_class_that_uses_them():
         finished(scenario(STUDY, library__chunks=3))
 
 
+def test_under_replan_no_replication_learns_from_another():
+    @geocache.register_policy("mine")
+    class Counting(geocache.PlacementPolicy):
+        plans = 0
+
+        def solve(self, problem):
+            self.plans += 1
+            return np.eye(*problem.previous.shape) * (self.plans < 5)
+
+    keys = {"policy__replan": 2, "policy__half_life": 2, "run__warmup": 0, "run__replications": 2}
+    with pytest.warns(geocache.GeocacheWarning, match="still learning"):
+        ran = geocache.run(scenario(STUDY, **keys))
+    assert (ran.replications.occupancy > 0).all()
+
+
 @pytest.mark.usefixtures("plugin")
 def test_a_plugin_with_its_own_keys_replans_and_is_copied():
     study = scenario(STUDY, policy__replan=2, policy__half_life=4, policy__skip=1)

@@ -81,6 +81,22 @@ def test_our_plans_read_back(name, base, keys, given):
         assert read.plan["bound"] == pytest.approx(made.plan["bound"], abs=3e-3)
 
 
+@pytest.mark.slow
+def test_a_plan_under_a_budget_reads_back_with_its_bound(given):
+    keys = {"budget": 16.5, "sites": 1}
+    base = scenario(CELLS, stations={"layout": "separate", "count": 3}, library__files=30)
+    made = geocache.analyze(scenario(base, policy={"name": "map-aware-coded", **keys}))
+    read = geocache.analyze(given(to_csv(made.plan_table), base, **keys))
+    assert read.plan["storage"] == pytest.approx(16.5)  # above the default capacity
+    assert read.plan["bound"] == pytest.approx(made.plan["bound"], abs=3e-3)
+
+
+@pytest.mark.parametrize("key", ["budget", "sites"])
+def test_a_plan_must_keep_to_the_budget_and_the_sites(key, given):
+    with pytest.raises(geocache.InputError, match=f"uses 3, but policy.{key} allows 2"):
+        contents(given("file\n0\n", **{key: 2}))
+
+
 def test_a_traces_names_read_back(given, traced):
     study = scenario(traced(NAMES), policy__name="most-popular", stations__capacity=len(NAMES))
     assert len(assert_reads_back(study, given)[1].plan_table) == 3 * len(NAMES)
@@ -161,7 +177,12 @@ def test_no_column_is_guessed_or_dropped(text, message, given):
 
 
 @pytest.mark.parametrize(
-    ("rows", "doubt"), [("1,1,1\n", "numbered_from = 1"), ("0,0,0.33333\n", "looks rounded")]
+    ("rows", "doubt"),
+    [
+        ("1,1,1\n", "numbered_from = 1"),
+        ("0,1,1\n1,2,1\n", "no file 0"),
+        ("0,0,0.33333\n", "looks rounded"),
+    ],
 )
 def test_doubts_are_said(rows, doubt, given):
     with pytest.warns(geocache.GeocacheWarning, match=doubt):
