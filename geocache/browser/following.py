@@ -12,6 +12,7 @@ from geocache.network.trail import path_finder
 _STEPS_TO_WATCH = 30
 """With fewer steps in a deadline, the page replays a download on a clock of its own."""
 _POINTS = 241
+_SEVERAL = 6
 _LINGER = 0.15
 """The share of a deadline for which a finished download stays on the map."""
 
@@ -36,7 +37,7 @@ class Follower:
         return {"sides": self._downloads, "elapsed": elapsed, "deadline": self._deadline}
 
     def _choose(self) -> None:
-        """The request of this step that uses the most stations, and of those the longest."""
+        """The request of this step that has the most to show: several stations, over a long time."""
         served = max(self._model.served, key=lambda each: _interest(each).max(initial=-1))
         if not len(served.points):
             return
@@ -86,7 +87,7 @@ def download_of(model: LiveModel, served: Served, request: int) -> dict[str, Any
 def _interest(served: Served) -> Floats:
     assert served.downloads is not None
     used = np.diff(np.r_[0, np.cumsum(served.outcome.fetched > 0)][served.batch.offsets])
-    return used + served.downloads.finished / (1 + served.downloads.finished)
+    return np.minimum(used, _SEVERAL) * (served.downloads.finished + 1e-6)
 
 
 def _path(model: LiveModel, served: Served, request: int) -> Floats:

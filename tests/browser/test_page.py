@@ -409,7 +409,7 @@ def test_two_policies_gather_the_same_download(tab):
     tab.shows(headless(chosen, 1).metrics())
     lru = headless(chosen.updated({"policy.name": "lru"}), 1).metrics()
     assert tab.column("rival")["stations_used"] == number(lru["stations_used"])
-    tab.expect(tab["download"].first).to_contain_text("100% from 1 station")  # by the replay
+    tab.expect(tab["download"].first).to_contain_text("100% from 1 station")  # in the replay
     requests = [text.partition(":")[0] for text in tab["download"].all_inner_texts()]
     assert requests[0] == requests[1]
 

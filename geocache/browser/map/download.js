@@ -5,9 +5,9 @@ const downloading = {
     const {download} = this, seconds = 8, pause = 1.5, now = performance.now() / 1000;
     if (!download || !this.shows.download) return this.replay = null;
     if (download.elapsed !== null) return download;
-    const speed = download.deadline / seconds, {replay} = this;
-    if (!replay || now - replay.began > Math.max(...replay.sides.map(side => side.end)) / speed + pause) {
-      this.replay = {...download, began: now, speed};
+    if (!this.replay || now > this.replay.until) {
+      const length = Math.max(...download.sides.map(side => side.end)) || download.deadline;
+      this.replay = {...download, began: now, until: now + seconds + pause, speed: length / seconds};
     }
     clearTimeout(this.ticking);
     this.ticking = setTimeout(() => this.redraw(), 60);
@@ -46,7 +46,7 @@ const downloading = {
       this.strokes(pen, [[...user, ...macro]], colours.miss, 2, 1);
       parts.push({share: own.missing, colour: colours.miss});
     }
-    for (const {at} of senders.values()) this.ring(pen, at, 9, colours.hit, 2);
+    for (const {at} of senders.values()) this.ring(pen, at, Math.max(4.5, Math.min(9, this.spacing(this.stations.length) / 5)), colours.hit, 2);
     this.ring(pen, this.at(...user), 7, colours.ink, 7);
     this.ring(pen, this.at(...user), 7, done && own.missing ? colours.miss : "white", 5);
     this.ring(pen, this.at(...user), 7, colours.hit, 5, gathered);
