@@ -98,8 +98,9 @@ def _meanings(result: Analysis) -> Iterator[str]:
         )
     if result.scenario.delivery.deadline and "stations_used" in shown:
         yield (
-            "delay is the time to complete a download. Of the stations_met before the deadline, "
-            "the stations_used send a part of the file."
+            "delay is the time to complete a download: a miss waits for the deadline, and "
+            "delay_of_hits leaves misses out. Of the stations_met before the deadline, the "
+            "stations_used send a part of the file."
         )
     if "neighbour_fraction" in shown:
         yield "neighbour_fraction is the part of small_fraction that comes through neighbours."

@@ -29,6 +29,7 @@ METRICS = (
     *("occupancy", "peak_occupancy"),
     *("macro_utilization", "small_utilization", "max_stable_rate"),
     *("macro_backlog", "small_backlog", "delay", "delay_p95", "delay_p99", "delayed_hit_wait"),
+    "delay_of_hits",
 )
 
 

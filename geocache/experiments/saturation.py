@@ -108,7 +108,7 @@ def _faster(policy: Policy, first: Replication, speedup: float) -> Policy:
     run, settling = policy.scenario.run, policy.settling()
     duration = max(run.duration / 4, min(run.duration, _FEWEST_REQUESTS / policy.world.rate))
     warmup = first.row["warmup"] / speedup
-    if policy.world.trace is not None:
+    if policy.world.trace is not None or policy.world.tracks is not None:
         duration = run.duration
     elif settling.certain:
         warmup = settling.seconds

@@ -146,7 +146,7 @@ def find_separator(text: str) -> str:
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):
         return declared[1]
     best, best_share = ",", 0.0
-    for separator in _SEPARATORS:
+    for separator in (each for each in _SEPARATORS if each in text[:100_000] and best_share < 1):
         rows = first_rows(text[:100_000], separator)
         widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
         share = max(widths.values(), default=0) / max(len(rows), 1)

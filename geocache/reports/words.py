@@ -32,6 +32,7 @@ _MEANINGS = {
     "delay": "Mean {delay}, in seconds",
     "delay_p95": "95th percentile of the {delay}, in seconds",
     "delay_p99": "99th percentile of the {delay}, in seconds",
+    "delay_of_hits": "Mean time to complete of the requests that hit, in seconds",
     "delayed_hit_wait": "Mean wait for files that are still on their way, in seconds",
 }
 _NAMES = {

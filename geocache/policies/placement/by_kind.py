@@ -1,5 +1,6 @@
 """Placements that treat alike all stations with the same capacity and popularity."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -63,6 +64,10 @@ class ByKind(Placement):
         if world.reach.relays:
             prediction = replace(prediction, exact=False, relayed=float(library.traffic @ relayed))
         return prediction
+
+    def least(self, metric: str) -> float:
+        """These bounds leave out limits. They then still hold, but estimate no plan's value."""
+        return math.nan if self.world.reach.limited and self.bound_doubt else super().least(metric)
 
     def _plan(self) -> Plan:
         """A row for each kind of station and each file that it may hold, most popular first."""

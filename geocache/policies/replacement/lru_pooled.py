@@ -101,6 +101,8 @@ class _Pool(ReplacementCaches):
             _serve(self.table, self.ledger, batch, outcome, self._last_share, chances)
         covered = batch.offsets[:-1] < batch.offsets[1:]
         outcome.fetched[batch.offsets[:-1][covered & (outcome.missing == 0)]] = 1.0
+        if len(batch.limits):  # every station on the path sends from the pool
+            outcome.fetched[:] = np.repeat(outcome.missing == 0, np.diff(batch.offsets))
         return outcome
 
     def stores(self, batch: Batch, outcome: Outcome, misses: Ints) -> Stores:

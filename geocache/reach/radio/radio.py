@@ -44,6 +44,7 @@ class Radio(Reach):
     ) -> None:
         super().__init__(layout, users, uneven)
         self.settings, self._seed, self._unit_bytes = settings, seed, unit_bytes
+        self.fades = settings.fading != "none"
         model = model_of(settings)
         if model.shadowing[0] or model.sight_decay:
             smooth = min(model.correlation) if model.shadowing[0] else SIGHT_CORRELATION

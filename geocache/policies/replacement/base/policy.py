@@ -141,7 +141,8 @@ class Replacement(Policy):
         """The yardsticks of Avrachenkov et al. (2017), Figures 8 and 9, as miss probabilities."""
         world, popularity = self.world, self.library.popularity
         alike = len(world.capacities) == 1 and world.independent_requests and not self.library.sized
-        if not alike or self.library.rows is not None or not world.coverage.overlapping:
+        alike &= self.library.rows is None and not world.reach.limited  # they know no limits
+        if not alike or not world.coverage.overlapping:
             return Plan()
         capacity = float(world.capacities[0])
         shares = probabilistic.optimum(popularity, capacity, world.coverage.distribution)
