@@ -3,6 +3,7 @@ VENV ?= .venv
 PIP_FLAGS ?=
 EXTRAS ?=
 POLICIES ?= main
+TESTS ?=
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
@@ -15,10 +16,10 @@ view: $(VENV)/.has-viz
 	@$(BIN)/geocache view
 
 test: $(VENV)/.has-test $(VENV)/.has-learn $(EXTRAS:%=$(VENV)/.has-%)
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow" $(TESTS)
 
 test-slow: $(VENV)/.has-test $(VENV)/.has-learn $(EXTRAS:%=$(VENV)/.has-%)
-	$(PYTEST) -m slow
+	$(PYTEST) -m slow $(TESTS)
 
 lint: $(VENV)/.has-lint $(VENV)/.has-learn $(EXTRAS:%=$(VENV)/.has-%)
 	$(BIN)/ruff check .

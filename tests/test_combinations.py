@@ -23,7 +23,8 @@ NO_MODEL = {"library.files": None, "demand.rate": None}
 CHANGES = {
     "Poisson layout": {"stations.layout": "poisson"},
     "Separate cells": {"stations.layout": "separate"},
-    "Map": {"stations.layout": "map", "stations.file": "map.csv", "stations.crs": "local"} | NO_COUNT,
+    "Map": {"stations.layout": "map", "stations.file": "map.csv", "stations.crs": "local"}
+    | NO_COUNT,
     "Radio": {"radio.model": "umi"},
     "Tracks": {"users.mobility": "tracks", "users.file": "tracks.csv", "users.crs": "local"},
     "Synthetic movement": {"users.mobility": "straight", "users.speed": 9},
