@@ -37,7 +37,7 @@ class Follower:
         return {"sides": self._downloads, "elapsed": elapsed, "deadline": self._deadline}
 
     def _choose(self) -> None:
-        """The request of this step that has the most to show: several stations, over a long time."""
+        """The request of this step with the most to show: several stations, over a long time."""
         served = max(self._model.served, key=lambda each: _interest(each).max(initial=-1))
         if not len(served.points):
             return
