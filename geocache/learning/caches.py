@@ -29,6 +29,7 @@ Observation = dict[str, Any]
 Act = Callable[[Observation], Any]
 LAYERS = ("requests", "history", "held", "nearby")
 """The parts of an observation that are by station and column."""
+_SINGLE = np.dtype(np.float32)
 
 
 class Settings(Table):
@@ -87,7 +88,8 @@ class AgentCaches(Caches):
         self._first_step, self._weights = self.steps, 0.0
         self._look_up_sizes()
         self._in_effect: tuple[Ints, Floats] = self.columns.files, self.held
-        self.observation = self._shown(np.zeros((len(LAYERS), *shape), np.float32), self._totals)
+        nothing = np.zeros((len(LAYERS), *shape), np.float32), np.zeros(shape[1], np.float32)
+        self.observation = self._shown(*nothing)
         """That of the end of the last step."""
 
     def begin(self) -> None:
@@ -96,8 +98,9 @@ class AgentCaches(Caches):
 
     def apply(self, action: Any) -> None:
         """Set the caches for the step that comes next. As for a plan, the first filling is free."""
+        single = getattr(action, "dtype", None) == _SINGLE
         try:
-            values = np.ascontiguousarray(action, float)
+            values = np.ascontiguousarray(action, _SINGLE if single else float)
         except (TypeError, ValueError):
             raise InputError(f"An action is an array of numbers, not {shorten(action)}.") from None
         if values.shape != self.held.shape:
@@ -140,8 +143,10 @@ class AgentCaches(Caches):
         self._weights = self._fading * self._weights + 1
         for batch, columns in zip(batches, asked, strict=True):
             kernels.count(seen, self._totals, self._pairs, columns, batch.offsets, batch.stations)
-        kernels.observe(seen, self._history, 1 / self._weights, self.held, self._pairs)
-        overall = self._totals / self._weights if change is None else change.rates * self._step
+        weight = 1 / self._weights
+        overall = kernels.observe(seen, self._history, weight, self.held, self._pairs, self._totals)
+        if change is not None:
+            overall = (change.rates * self._step).astype(np.float32)
         self.observation = self._shown(seen, overall)
 
     def usage(self, now: float) -> Usage:
@@ -176,13 +181,13 @@ class AgentCaches(Caches):
         self._sizes = (files >= 0) * (sizes[files] if len(sizes) else 1.0)
         self._shown_sizes = (self._sizes / self._unit).astype(np.float32)
 
-    def _shown(self, seen: Any, overall: Floats) -> Observation:
+    def _shown(self, seen: Any, overall: Any) -> Observation:
         return {
             "requests": seen[kernels.REQUESTS],
             "history": seen[kernels.HISTORY],
             "held": seen[kernels.HOLDS],
             "nearby": seen[kernels.NEARBY],
-            "overall": overall.astype(np.float32),
+            "overall": overall,
             "sizes": self._shown_sizes.copy(),
             "capacities": self._shown_rooms.copy(),
         }

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geocache.arrays import Floats, Ints
+from geocache.learning.kernels import look_up
 from geocache.policies.interface.caches import Batch
 from geocache.policies.placement.history import RequestHistory
 
@@ -30,7 +31,7 @@ class FixedColumns:
         self.files, self._columns = files, np.argsort(files)
 
     def of(self, files: Ints) -> Ints:
-        return self._columns.take(files)
+        return look_up(self._columns, files)
 
     def update(self, batches: list[Batch], now: float) -> Change | None:
         return None

@@ -116,7 +116,8 @@ class Episodes:
 
     def step(self, action: Any) -> tuple[Observation, float, dict[str, Any]]:
         """The observation, the reward and the step's metrics."""
-        model, caches = self.model, self.caches
+        model: Any = self.model
+        caches: AgentCaches = model.caches
         if not model.running:
             raise ResetNeeded("The episode is over. Call reset().")
         steps, warming = caches.steps, model.warmup is None

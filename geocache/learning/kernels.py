@@ -61,7 +61,7 @@ def apply(
 def _scale_to_fit(shares: Floats, chunks: int, sizes: Floats, room: float, wanted: Floats) -> None:
     total = 0.0
     for column in range(len(sizes)):
-        wanted[column] = min(max(shares[column], 0.0), 1.0) * (sizes[column] > 0)
+        wanted[column] = min(max(float(shares[column]), 0.0), 1.0) * (sizes[column] > 0)
         total += wanted[column] * sizes[column]
     if total > room * _SLACK:
         for column in range(len(sizes)):
@@ -161,8 +161,13 @@ def count(
 
 
 @kernel
-def observe(seen: Floats, history: Floats, weight: float, held: Floats, pairs: Floats) -> None:
-    """Give the step's requests this weight in the history, and fill in the other layers."""
+def observe(
+    seen: Floats, history: Floats, weight: float, held: Floats, pairs: Floats, totals: Floats
+) -> Floats:
+    """Give the step's requests this weight in the history, and fill in the other layers.
+
+    Returns each column's mean requests in a step.
+    """
     for station in range(len(pairs)):
         for column in range(held.shape[1]):
             mean = history[station, column]
@@ -176,3 +181,16 @@ def observe(seen: Floats, history: Floats, weight: float, held: Floats, pairs: F
                 shared = np.float32(pairs[station, other] / pairs[station, station])
                 for column in range(len(nearby)):
                     nearby[column] += shared * seen[HOLDS, other, column]
+    overall = np.empty(len(totals), np.float32)
+    for column in range(len(totals)):
+        overall[column] = totals[column] * weight
+    return overall  # type: ignore[return-value]
+
+
+@kernel
+def look_up(table: Ints, files: Ints) -> Ints:
+    """Quicker than `take`, which first widens the numbers."""
+    found = np.empty(len(files), np.int64)
+    for request, file in enumerate(files):
+        found[request] = table[file]
+    return found
