@@ -30,12 +30,13 @@ def register_agent(name: str, act: Any, env: Any) -> None:
     if not callable(whole) or not (callable(act) or isinstance(act, Mapping)):
         raise InputError(f"act must be a function from observation to action, not {shorten(act)}.")
     world, end = episodes.world, episodes.training_end
+    first, second = (episodes.first_actions(copied(whole)) for _ in range(2))
     policy = agent_class(
         name,
         episodes.settings,
         act=staticmethod(copied(whole)),
         central=whole is act or episodes.settings.files is not None,
-        repeats=np.array_equal(*(episodes.first_actions(copied(whole)) for _ in range(2))),
+        repeats=np.array_equal(first, second),
         trained_step=world.scenario.run.step,
         trained_to=[] if end is None else held_out.bookmarks(world, end),
         __doc__=(getattr(act, "__name__", None) and act.__doc__) or "A trained agent.",

@@ -140,7 +140,8 @@ class Episodes:
 
     def first_actions(self, act: Act) -> list[Floats]:
         """An agent's, in an episode that is always the same and leaves the present one alone."""
-        model, actions = CachingModel(self.policy, replication=_TRAINING_REPLICATIONS[0]), []
+        model = CachingModel(self.policy, replication=_TRAINING_REPLICATIONS[0])
+        actions: list[Floats] = []
         caches: Any = model.caches
         while model.running and len(actions) < _STEPS_TRIED:
             caches.apply(action := act(caches.observation))

@@ -184,7 +184,7 @@ def observe(
     overall = np.empty(len(totals), np.float32)
     for column in range(len(totals)):
         overall[column] = totals[column] * weight
-    return overall  # type: ignore[return-value]
+    return overall
 
 
 @kernel

@@ -84,7 +84,7 @@ class AgentPolicy(PickledByName):
                 f"This layout has {len(deployment.sites):,} stations, and an action has only "
                 f"{self.shape[0]:,} rows. Use another seed, or a layout with a fixed count."
             )
-        act = None if self.act is None else copied(self.act)
+        act = None if (act := type(self).act) is None else copied(act)
         return AgentCaches(deployment, self.world, self.settings, self.shape, act)
 
     def settling(self) -> Settling:
@@ -148,7 +148,7 @@ class AgentPolicy(PickledByName):
                 f"{self.name} was trained with steps of {self.trained_step:g} s, but run.step is "
                 f"{run.step:g} s here, which changes what it observes. Set run.step."
             )
-        if self.act is not None and run.warmup == "auto" and self.world.trace is None:
+        if type(self).act is not None and run.warmup == "auto" and self.world.trace is None:
             doubts.append(
                 f"The automatic warm-up does not wait for {self.name} to learn the demand and fill "
                 "its caches, so it may do worse than in a steady state. Set run.warmup in seconds."
