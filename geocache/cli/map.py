@@ -84,7 +84,7 @@ def info(
         Path | None, typer.Option(metavar="FILE", help="A GIS file to draw under the stations.")
     ] = None,
     seed: Annotated[
-        int, typer.Option("--seed", help="For the Poisson envelope and shadowing.")
+        int, typer.Option("--seed", help="For the Poisson envelope, and the pictured shadowing.")
     ] = 1,
     as_json: options.Json = False,
     out: options.Out = None,

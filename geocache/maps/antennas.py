@@ -11,6 +11,7 @@ from geocache.errors import shorten
 from geocache.inputs.cells import is_missing, to_number
 from geocache.maps.formats.table import Table
 from geocache.maps.rows import Rows
+from geocache.reach.radio.antennas import peak_gain
 from geocache.scenario.radio import ANTENNA_COLUMNS, HERTZ, Radio, to_dbm, to_frequency, to_height
 from geocache.scenario.tables import MapColumns
 from geocache.scenario.values import number
@@ -20,6 +21,8 @@ _DEGREES = {"°": 1.0, "deg": 1.0, "degrees": 1.0, "rad": 180 / math.pi}
 _NO_DIRECTION = {"omni", "nd", "isotropic"}
 _SAME_CARRIER = 1e6
 """Frequencies that differ by fewer hertz are one carrier."""
+_RADIATED = {"eirp": 0.0, "erp": 2.15}
+"""Powers that include the antenna's gain, and the dBi of the antenna that each refers to."""
 _LTE_BANDS = (
     *((0, 599, 2110), (600, 1199, 1930), (1200, 1949, 1805), (1950, 2399, 2110)),
     *((2400, 2649, 869), (2750, 3449, 2620), (3450, 3799, 925), (5010, 5179, 729)),
@@ -49,7 +52,7 @@ _COLUMNS: dict[str, tuple[Callable[[str], float], set[str], set[str]]] = {
     "azimuth": (number(_DEGREES, least=-360, most=360), {"rad"}, {"azimuth", "azimut", "bearing"}),
     "beamwidth": (number(_DEGREES, least=1, most=360), {"rad"}, {"beamwidth"}),
     "height": (to_height, {"m", "ft"}, {"height"}),
-    "power": (to_dbm, {"dbm", "dbw", "w", "mw", "kw"}, {"power"}),
+    "power": (to_dbm, {"dbm", "dbw", "w", "mw", "kw"}, {"power", *_RADIATED}),
     "frequency": (_frequency, {*HERTZ, "earfcn"}, {"frequency", "freq", "earfcn"}),
 }
 _SPELT_OUT = {"feet": "ft", "watt": "w", "watts": "w", "radians": "rad"}
@@ -68,8 +71,16 @@ def read_antennas(rows: Rows, columns: MapColumns, radio: Radio, notes: list[str
                 if _words(name) & _COLUMNS[key][2]
             ]
             continue
-        own[:] = _read(table, table.find(wanted, f"stations.columns.{key}"), key)
+        column = table.find(wanted, f"stations.columns.{key}")
+        own[:] = _read(table, column, key, notes)
         rows.settle()
+        if key == "power" and (kinds := _words(table.names[column]) & _RADIATED.keys()):
+            own += _RADIATED[min(kinds)] - peak_gain(values[:, 0], values[:, 1])
+        if key == "azimuth" and len(own) > 2 and not np.ptp(own):
+            notes.append(
+                f"{table.path}: every azimuth is {own[0]:g}°, so all antennas face one way. If "
+                "that stands for an unknown direction, remove stations.columns.azimuth."
+            )
         if (blank := np.isnan(own)[rows.indices]).any():
             instead = {"azimuth": "the antenna is isotropic", "beamwidth": "a sector has 65°"}
             notes.append(
@@ -122,16 +133,17 @@ def _words(name: str) -> set[str]:
     return {_SPELT_OUT.get(word, word) for word in words}
 
 
-def _read(table: Table, column: int, key: str) -> Floats:
+def _read(table: Table, column: int, key: str, notes: list[str]) -> Floats:
     convert, units, _ = _COLUMNS[key]
     header_unit = min(_words(table.names[column]) & units, default="")
     table.refuse_thousands(table.rows, column, key)
-    values = np.full(len(table.rows), np.nan)
+    values, bare = np.full(len(table.rows), np.nan), False
     for index, row in enumerate(table.rows):
         text = row.cell(column).strip()
         if is_missing(text) or (key == "azimuth" and text.lower() in _NO_DIRECTION):
             continue
         digits, unit = re.split(r"(?=[A-Za-z°]*$)", text, maxsplit=1)
+        bare |= not (unit or header_unit)
         try:
             doubtful = unit and re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits.strip())
             if doubtful or (amount := to_number(digits.strip())) is None:
@@ -140,4 +152,9 @@ def _read(table: Table, column: int, key: str) -> Floats:
         except ValueError as error:
             fault = f"the {key} {shorten(text)}: {str(error).rstrip('.')}. Correct it."
             table.refuse(row, "bad_value", fault)
+    if bare and key == "power":
+        notes.append(
+            f"{table.path}: powers without a unit are read as dBm. If they are watts, name the "
+            'column as in "power (W)".'
+        )
     return values

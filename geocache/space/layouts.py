@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -54,8 +54,14 @@ class Sites:
     antennas: Antennas | None = None
     """None if each station has one antenna like the others, and nothing else transmits."""
 
+    shadows: int | None = None
+    """The seed of this replication's shadowing, if the layout is `shadowed`."""
+
     def __len__(self) -> int:
         return len(self.positions)
+
+    def same_as(self, other: "Sites") -> bool:
+        return self.shadows == other.shadows and np.array_equal(self.positions, other.positions)
 
 
 class Layout(ABC):
@@ -67,6 +73,8 @@ class Layout(ABC):
     """The coordinate system of a map's file."""
     surroundings = 0.0
     """How far around the area a random layout draws stations that only interfere."""
+    shadowed = False
+    """Whether the stations are fixed, but each `draw` gives them other shadowing."""
 
     def __init__(self, area: Area, margin: float, inside: float, count: int | None) -> None:
         self.area = area
@@ -176,7 +184,9 @@ class FixedLayout(Layout):
         self.sites = sites
 
     def draw(self, rng: np.random.Generator) -> Sites:
-        return self.sites
+        if not self.shadowed:
+            return self.sites
+        return replace(self.sites, shadows=int(rng.integers(2**63)))
 
 
 class SeparateLayout(FixedLayout):

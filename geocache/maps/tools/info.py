@@ -18,12 +18,13 @@ from geocache.maps.tools.ripley import Ripley, ripley
 from geocache.outputs.strict_json import FORMAT, strict
 from geocache.reach.discs.discs import Discs
 from geocache.reach.interface import Reach
+from geocache.reach.radio.doubts import rate_doubts
 from geocache.reach.radio.propagation import shannon_rate
 from geocache.reach.radio.radio import Radio
 from geocache.scenario.scenario import Scenario
 
 DEFAULT_RANGE = 100.0
-_SIGNAL_POINTS, _PERCENTILES = 1 << 16, (5, 50, 95)
+_PERCENTILES = (5, 50, 95)
 _VERDICTS = {
     "clustered": "more clustered than Poisson",
     "regular": "more regular than Poisson",
@@ -191,7 +192,7 @@ def _geometry(layout: MapLayout, scenario: Scenario, notes: list[str]) -> dict[s
         figures = {"poisson_covered": -math.expm1(-reach.poisson_mean)}
     else:
         reach = Radio(layout, layout.area, None, scenario.radio, scenario.seed)
-        figures = _signal(reach, layout)
+        figures = _signal(reach, layout, notes)
         notes += reach.advice(scenario)
     coverage, sites, rng = reach.coverage, layout.sites, np.random.default_rng(scenario.seed)
     figures |= {
@@ -207,8 +208,9 @@ def _geometry(layout: MapLayout, scenario: Scenario, notes: list[str]) -> dict[s
     return figures
 
 
-def _signal(radio: Radio, layout: MapLayout) -> dict[str, Any]:
-    best = radio.finder(layout.sites).measure(layout.area.even_points(_SIGNAL_POINTS))[1]
+def _signal(radio: Radio, layout: MapLayout, notes: list[str]) -> dict[str, Any]:
+    best = radio.best_sinr(layout.sites)
+    notes += rate_doubts(radio.settings, best)
     sinr = np.percentile(best, _PERCENTILES).clip(1e-10)
     decibels, names = 10 * np.log10(sinr), [f"p{each}" for each in _PERCENTILES]
     rates = shannon_rate(radio.settings, sinr) / 1e6 * (decibels >= radio.settings.threshold)

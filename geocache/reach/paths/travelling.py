@@ -25,6 +25,8 @@ _TRIPS, _FEWEST_TRIPS = 1 << 17, 1 << 12
 _MOST_PAIRS, _MOST_PIECES = 1 << 23, 1 << 21
 _MOST_PIECES_PER_TRIP = 10_000
 _LAYOUTS = 64
+_DRAWS, _DRAWS_OF_A_RECORDING = 32, 4
+"""Of the shadowing. A whole recording is traced anew for each."""
 _SPEEDS = 32
 
 
@@ -103,7 +105,7 @@ class Travelling(Wrapper):
         super().__init__(standing)
         self.delivery, self.travel = delivery, travel
         self.limited = delivery.limited
-        self._recorded: tuple[Floats, Route] | None = None
+        self._recorded: tuple[Sites, Route] | None = None
         layout, here = self.layout, standing.poisson_mean
         swept = 2 * self.metres * math.sqrt(here * layout.density / math.pi)
         self.about = min(here + swept, layout.most_drawn)
@@ -139,11 +141,14 @@ class Travelling(Wrapper):
         return finder_for(self.inner, sites, self.delivery)
 
     def recorded_route(self, finder: PathFinder) -> Route:
-        """That of the recording, which is worked out once for each set of stations."""
+        """That of the recording, which is worked out once for each set of stations and draw of
+        their shadowing."""
         assert self.travel.recorded is not None
-        positions = finder.sites.positions
-        if self._recorded is None or not np.array_equal(self._recorded[0], positions):
-            self._recorded = positions, finder.route(self.travel.recorded, np.random.default_rng(0))
+        if self._recorded is None or not self._recorded[0].same_as(finder.sites):
+            self._recorded = (
+                finder.sites,
+                finder.route(self.travel.recorded, np.random.default_rng(0)),
+            )
         return self._recorded[1]
 
     def advice(self, scenario: Scenario) -> list[str]:
@@ -214,7 +219,13 @@ class Travelling(Wrapper):
         count = min(most_points or _TRIPS, int(_MOST_PAIRS / (self.about + 1)) + 1)
         count = count if self._most_trips == _TRIPS else min(count, self._most_trips)
         rng = np.random.default_rng([planning, len(sites)])
-        in_range = self.draw(self.finder(sites), count, rng, planning)
+        draws = [sites]
+        if self.layout.shadowed:
+            most = _DRAWS if self.travel.recorded is None else _DRAWS_OF_A_RECORDING
+            draws = [self.layout.draw(rng) for _ in range(min(most, count))]
+        in_range = InRange.joined(
+            self.draw(self.finder(each), count // len(draws), rng, planning) for each in draws
+        )
         count = len(in_range.offsets) - 1
         return Regions(np.full(count, 1 / count), in_range)
 

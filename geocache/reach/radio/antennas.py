@@ -36,7 +36,7 @@ def records(antennas: Antennas, radio: Radio, area: Area, seed: int, planned: bo
     frequency = np.nan_to_num(antennas.frequency, nan=radio.frequency)
     width = np.nan_to_num(antennas.beamwidth, nan=SECTOR_WIDTH)
     sector, azimuth = ~np.isnan(antennas.azimuth), np.radians(np.nan_to_num(antennas.azimuth))
-    gain = sector * np.maximum(SECTOR_GAIN + 10 * np.log10(SECTOR_WIDTH / width), 0)
+    gain = peak_gain(antennas.azimuth, antennas.beamwidth)
     sent = np.nan_to_num(antennas.power, nan=radio.power) + gain
 
     table = np.zeros(len(sent), RECORD)
@@ -57,6 +57,13 @@ def records(antennas: Antennas, radio: Radio, area: Area, seed: int, planned: bo
         )
     table["band"] = np.unique(carrier * radio.reuse + parts, return_inverse=True)[1]
     return table
+
+
+def peak_gain(azimuth: Floats, beamwidth: Floats) -> Floats:
+    """In dBi."""
+    narrowing = SECTOR_WIDTH / np.nan_to_num(beamwidth, nan=SECTOR_WIDTH)
+    sector = ~np.isnan(azimuth) & (beamwidth != 360)
+    return np.where(sector, np.maximum(SECTOR_GAIN + 10 * np.log10(narrowing), 0), 0.0)
 
 
 def cast_shadows(table: np.ndarray, seed: int) -> None:

@@ -1,14 +1,17 @@
 """Settings and layouts under which a radio's numbers could mislead."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 import shapely
 
+from geocache.arrays import Floats
 from geocache.reach.lists import Coverage
 from geocache.reach.radio import poisson
 from geocache.reach.radio.propagation import model_of
 from geocache.scenario.radio import STANDARD_FREQUENCIES, Radio
+from geocache.scenario.scenario import Scenario
 from geocache.space.layouts import Antennas, FixedLayout, Layout
 
 FEWEST_ON_A_TORUS = 100
@@ -16,9 +19,13 @@ FEWEST_ON_A_TORUS = 100
 _FEW_COVERED = 0.5
 _LONGEST_LINK = 5000.0
 _HULL_SHARE = 0.9
+_MANY_USERS = 0.25
+_MOST_BITS = 8
+_OCCUPIED = 0.9
+"""The share of a channel that carries signal."""
 
 
-def doubts(radio: Radio, layout: Layout, coverage: Coverage) -> Iterator[str]:
+def doubts(radio: Radio, layout: Layout, coverage: Coverage, scenario: Scenario) -> Iterator[str]:
     antennas = layout.sites.antennas if isinstance(layout, FixedLayout) else None
     model = model_of(radio)
     one_band = radio.reuse == 1 and (antennas is None or not np.ptp(antennas.frequency))
@@ -38,11 +45,37 @@ def doubts(radio: Radio, layout: Layout, coverage: Coverage) -> Iterator[str]:
         yield from _outside_the_standard(radio, layout, antennas)
     if radio.interference and layout.inside > 1:
         yield from _edge(radio, layout, antennas)
-    if isinstance(layout, FixedLayout) and (model.sight_decay or model.shadowing[0]):
-        what = "Shadowing and line of sight are" if model.sight_decay else "Shadowing is"
+    if antennas is not None and radio.interference:
+        yield from _overlapping_carriers(radio, antennas)
+    if layout.shadowed and scenario.run.replications == 1:
         yield (
-            f"{what} drawn once from the seed, not from real buildings. All replications share "
-            "that draw, so the intervals do not cover it: try other seeds."
+            "One replication has only one draw of the shadowing, whereas theory and plans are "
+            "averages over many. Raise run.replications."
+        )
+    if layout.shadowed and scenario.links.small_rate is not None and not scenario.links.by_radio:
+        yield (
+            "Each draw of the shadowing loads the stations differently. Theory takes their mean "
+            "loads, so it understates the wait at busy small links."
+        )
+
+
+def rate_doubts(radio: Radio, sinr: Floats) -> Iterator[str]:
+    """From the best SINR of a sample of users."""
+    served = sinr[sinr >= 10 ** (radio.threshold / 10)]
+    if len(served) and (share := np.mean(np.log2(1 + served) > _MOST_BITS)) > _MANY_USERS:
+        yield (
+            f"{share:.0%} of served users have a Shannon rate above {_MOST_BITS} bit/s for each "
+            "hertz, the most that 256-QAM carries, so a real station would be slower."
+        )
+
+
+def _overlapping_carriers(radio: Radio, antennas: Antennas) -> Iterator[str]:
+    gaps = np.diff(np.unique(antennas.frequency))
+    if len(gaps) and gaps.min() < _OCCUPIED * radio.bandwidth:
+        yield (
+            f"Two of the map's frequencies are only {gaps.min() / 1e6:g} MHz apart, so channels of "
+            f"{radio.bandwidth / 1e6:g} MHz would overlap. They are taken not to interfere, which "
+            "flatters SINR and rates. Lower radio.bandwidth."
         )
 
 
@@ -68,6 +101,12 @@ def _outside_the_standard(radio: Radio, layout: Layout, antennas: Antennas | Non
         yield (
             f"Many links are longer than the {_LONGEST_LINK / 1e3:g} km up to which {model.name} "
             "holds, so their path loss is extrapolated."
+        )
+    if -math.expm1(-layout.density * math.pi * model.nearest**2) > _MANY_USERS:
+        yield (
+            f"At {layout.density * 1e6:,.0f} stations per km², many users are nearer to one than "
+            f"the {model.nearest:g} m from which {model.name} holds. They count as that far away, "
+            "which lowers their SINR. Lower stations.density, or enlarge the area."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from geocache.reach.radio import poisson
-from geocache.reach.radio.antennas import cast_shadows, records
+from geocache.reach.radio.antennas import records
 from geocache.reach.radio.finder import SignalFinder
 from geocache.scenario.radio import Radio
 from geocache.space.areas import Area
@@ -58,8 +58,7 @@ def with_guards(sites: Sites, area: Area, radio: Radio) -> tuple[Sites, float]:
     finder = SignalFinder(radio, area, records(sites.antennas, radio, area, 0, planned=True))
     served, rng = np.zeros(len(sites)), np.random.default_rng(0)
     for seed in range(_SEEDS):
-        cast_shadows(finder.antennas, seed)
-        found = finder.query(area.sample(rng, _POINTS), rng)
+        found = finder.under(seed).query(area.sample(rng, _POINTS), rng)
         served += np.bincount(found.stations, minlength=len(sites))
     outside = np.flatnonzero(sites.guard)
     rarest = outside[np.argsort(served[outside], kind="stable")]

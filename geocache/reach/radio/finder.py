@@ -1,5 +1,6 @@
 """The stations whose SINR reaches the threshold at a point, the highest first."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +9,7 @@ from geocache.arrays import Floats, Ints
 from geocache.compiling import inline, kernel, prefetch
 from geocache.reach.lists import NO_AMOUNTS, InRange
 from geocache.reach.radio import quadtree, shadowing
+from geocache.reach.radio.antennas import cast_shadows
 from geocache.reach.radio.links import Channel, by_distance, channel_of
 from geocache.reach.radio.memo import Memo
 from geocache.reach.radio.propagation import shannon_rate
@@ -47,6 +49,7 @@ class SignalFinder:
         box = area.bounds + np.array([[-margin], [margin]])
         self._tree = quadtree.build(self._channel, self._table, antennas, box, beyond)
         self.memo: Memo | None = None
+        self._shadows: int | None = None
         self.most_in_range = int(antennas["site"].max(initial=-1)) + 1
         """No point is in range of more stations."""
         if radio.interference:  # each has its share of the band's power
@@ -55,11 +58,20 @@ class SignalFinder:
             most = int(np.diff(self._tree.offsets)[1:].max())
         self.most_in_range = min(self.most_in_range, most)
 
+    def under(self, shadows: int | None) -> "SignalFinder":
+        """With the shadowing of another seed. The quadtree holds for them all."""
+        if shadows is None:
+            return self
+        other = copy.copy(self)
+        other.antennas, other._shadows = self.antennas.copy(), shadows
+        cast_shadows(other.antennas, shadows)
+        return other
+
     def query(self, points: Floats, rng: np.random.Generator | None = None) -> InRange:
         """On a torus, points must be wrapped. Each point takes one draw of `rng` for its fades."""
         if self.memo is None:
             return self._lists(*self._keyed(points, rng))
-        return self.memo.answer(self._lists, *self._keyed(points, rng))
+        return self.memo.answer(self._lists, self._shadows, *self._keyed(points, rng))
 
     def measure(
         self, points: Floats, rng: np.random.Generator | None = None

@@ -23,11 +23,18 @@ class Memo:
         """A copy starts empty."""
         return Memo, ()
 
-    def answer(self, work: Callable[..., InRange], points: np.ndarray, keys: np.ndarray) -> InRange:
+    def answer(
+        self,
+        work: Callable[..., InRange],
+        shadows: int | None,
+        points: np.ndarray,
+        keys: np.ndarray,
+    ) -> InRange:
         if len(points) < _FEWEST_POINTS:
             return work(points, keys)
         digest = hashlib.sha256(points.data)
         digest.update(keys.data)
+        digest.update(str(shadows).encode())
         if (found := self._answers.get(digest.digest())) is None:
             found = work(points, keys)
             size = sum(column.nbytes for column in found)

@@ -42,6 +42,11 @@ class Model(NamedTuple):
     nearest: float
     """A shorter ground distance counts as this."""
 
+    @property
+    def shadowed(self) -> bool:
+        """Whether chance decides the loss at a place."""
+        return bool(self.shadowing[0] or self.sight_decay)
+
 
 _STANDARD = {
     "umi": Model("UMi", 10, (21, 40, 35.3), 32.4, 22.4, 21.3, 36, (4, 7.82), (10, 13), 10),

@@ -1,7 +1,7 @@
 """Reach by signal: a station can serve where its SINR reaches a threshold."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +10,10 @@ from geocache.arrays import Floats
 from geocache.errors import InputError
 from geocache.reach.discs.geometry import poisson_coverage
 from geocache.reach.interface import MOST_IN_RANGE, Reach
-from geocache.reach.lists import Coverage, Regions
+from geocache.reach.lists import Coverage, InRange, Regions
 from geocache.reach.radio import poisson
 from geocache.reach.radio.antennas import records
-from geocache.reach.radio.doubts import FEWEST_ON_A_TORUS, doubts
+from geocache.reach.radio.doubts import FEWEST_ON_A_TORUS, doubts, rate_doubts
 from geocache.reach.radio.finder import SignalFinder
 from geocache.reach.radio.memo import Memo
 from geocache.reach.radio.propagation import SIGHT_CORRELATION, model_of
@@ -27,11 +27,16 @@ _POINTS_PER_STATION, _FEWEST_POINTS, _MOST_POINTS = 256, 1 << 16, 1 << 19
 _MOST_PAIRS = 1 << 24
 _POINTS_FOR_ADVICE = 1 << 10
 _STATIONS_SAMPLED, _MOST_LAYOUTS, _POINTS_OVER_LAYOUTS = 20_000, 64, 1 << 17
+_DRAWS, _POINTS_OVER_DRAWS = 64, 1 << 18
 _GRAINS_PER_CORRELATION = 4
 
 
 class Radio(Reach):
-    """Lists have rates, in units of `unit_bytes` per second, if that is given."""
+    """Lists have rates, in units of `unit_bytes` per second, if that is given.
+
+    Each replication has shadowing of its own. On a fixed layout, samples are taken over many
+    draws of it, so that theory and plans hold for the sites and not for one draw.
+    """
 
     def __init__(
         self,
@@ -46,7 +51,8 @@ class Radio(Reach):
         self.settings, self._seed, self._unit_bytes = settings, seed, unit_bytes
         self.fades = settings.fading != "none"
         model = model_of(settings)
-        if model.shadowing[0] or model.sight_decay:
+        if model.shadowed:
+            layout.shadowed = isinstance(layout, FixedLayout)
             smooth = min(model.correlation) if model.shadowing[0] else SIGHT_CORRELATION
             self.grain = smooth / _GRAINS_PER_CORRELATION
         if (in_range := min(self._typical_count, layout.most_drawn)) > MOST_IN_RANGE:
@@ -65,7 +71,9 @@ class Radio(Reach):
         )
 
     def finder(self, sites: Sites) -> SignalFinder:
-        return self._fixed_finder if self._is_fixed(sites) else self._new_finder(sites)
+        if self._is_fixed(sites):
+            return self._fixed_finder.under(sites.shadows)
+        return self._new_finder(sites)
 
     def ranges(self, sites: Sites) -> Floats:
         """The radius of a disc as large as the area that each station serves. On a random layout,
@@ -81,9 +89,14 @@ class Radio(Reach):
             finder = self._new_finder(sites, self.settings.model_copy(update={"fading": "none"}))
         return signal_grid(finder, self.settings, self.layout.area, pixels)
 
+    def best_sinr(self, sites: Sites, count: int = _POINTS_OVER_DRAWS) -> Floats:
+        """Plain ratios, for a sample of users. Some may be below the threshold."""
+        draws = self._draws(sites, self.user_points(count), planning=False)
+        return np.concatenate([finder.measure(points)[1] for finder, points in draws])
+
     def sample(self, sites: Sites, most_points: int | None = None) -> Regions:
         points = self.user_points(self._sample_size(sites, most_points))
-        return Regions(np.full(len(points), 1 / len(points)), self.finder(sites).query(points))
+        return self._regions(sites, points)
 
     def planning_sample(self, sites: Sites, most_points: int | None = None) -> Regions:
         count, rng = self._sample_size(sites, most_points), np.random.default_rng(1)
@@ -91,13 +104,15 @@ class Radio(Reach):
             points = self.users.sample(rng, count)
         else:  # a source gives the same points when it is asked for as many
             points = rng.permutation(self.uneven(4 * count))[:count]
-        return Regions(np.full(len(points), 1 / len(points)), self.finder(sites).query(points, rng))
+        return self._regions(sites, points, rng)
 
     def coverage_of(self, sites: Sites) -> Coverage:
-        regions = self.sample(sites)
-        return Coverage.of(
-            regions, f"a sample of {len(regions.shares):,} user positions", exact=False
-        )
+        shadowed = self.layout.shadowed
+        most = max(self._sample_size(sites, None), _POINTS_OVER_DRAWS * shadowed)
+        regions = self.sample(sites, most)
+        draws = f" over {_DRAWS} draws of the shadowing" * shadowed
+        method = f"a sample of {len(regions.shares):,} user positions{draws}"
+        return Coverage.of(regions, method, exact=False)
 
     @property
     def poisson_mean(self) -> float:
@@ -107,8 +122,11 @@ class Radio(Reach):
     def advice(self, scenario: Scenario) -> list[str]:
         sites = self.layout.draw(np.random.default_rng(0))
         rough = Coverage.of(self.sample(sites, _POINTS_FOR_ADVICE), "")
-        coverage = rough if rough.covered > 0.7 else self.coverage
-        return list(doubts(self.settings, self.layout, coverage))
+        coverage = rough if rough.covered > 0.6 else self.coverage
+        notes = list(doubts(self.settings, self.layout, coverage, scenario))
+        if scenario.links.by_radio:
+            notes += rate_doubts(self.settings, self.best_sinr(sites, _POINTS_FOR_ADVICE))
+        return notes
 
     def _over_layouts(self) -> Coverage:
         layout, radio = self.layout, self.settings
@@ -127,6 +145,23 @@ class Radio(Reach):
         method = f"a sample of {len(counts):,} user positions on {count} layout{'s' * (count > 1)}"
         return Coverage(np.bincount(counts) / len(counts), method, exact=False)
 
+    def _draws(
+        self, sites: Sites, points: Floats, planning: bool
+    ) -> Iterator[tuple[SignalFinder, Floats]]:
+        """Deals the points out to draws of the shadowing. A planner gets draws of its own."""
+        count = min(_DRAWS, len(points)) if self.layout.shadowed else 1
+        rng = np.random.default_rng(planning)
+        for first in range(count):
+            drawn = self.layout.draw(rng) if self.layout.shadowed else sites
+            yield self.finder(drawn), points[first::count]
+
+    def _regions(
+        self, sites: Sites, points: Floats, planner: np.random.Generator | None = None
+    ) -> Regions:
+        draws = self._draws(sites, points, planning=planner is not None)
+        lists = InRange.joined(finder.query(some, planner) for finder, some in draws)
+        return Regions(np.full(len(points), 1 / len(points)), lists)
+
     def _sample_size(self, sites: Sites, most_points: int | None) -> int:
         usual = min(max(_POINTS_PER_STATION * len(sites), _FEWEST_POINTS), _MOST_POINTS)
         in_range = min(self._typical_count, len(sites))
@@ -135,12 +170,15 @@ class Radio(Reach):
         return min(most_points or usual, int(_MOST_PAIRS / (in_range + 1)))
 
     def _is_fixed(self, sites: Sites) -> bool:
-        return isinstance(self.layout, FixedLayout) and sites is self.layout.sites
+        return (
+            isinstance(self.layout, FixedLayout) and sites.positions is self.layout.sites.positions
+        )
 
     def _new_finder(self, sites: Sites, radio: keys.Radio | None = None) -> SignalFinder:
         layout, radio = self.layout, radio or self.settings
         antennas = sites.antennas or Antennas.alike(sites.positions)
-        table = records(antennas, radio, layout.area, self._seed, isinstance(layout, FixedLayout))
+        seed = self._seed if sites.shadows is None else sites.shadows
+        table = records(antennas, radio, layout.area, seed, isinstance(layout, FixedLayout))
         area, margin = layout.area, layout.margin
         return SignalFinder(radio, area, table, margin, self._beyond, self._unit_bytes)
 
@@ -153,19 +191,21 @@ class Radio(Reach):
 
     @cached_property
     def _fixed_finder(self) -> SignalFinder:
-        finder = self._new_finder(self.layout.draw(np.random.default_rng(0)))
+        assert isinstance(self.layout, FixedLayout)
+        finder = self._new_finder(self.layout.sites)
         finder.memo = Memo()
         return finder
 
     @cached_property
     def _fixed_mean(self) -> float:
-        return float(self._fixed_finder.query(self.user_points(_POINTS_FOR_ADVICE)).counts.mean())
+        finder = self._fixed_finder.under(0)
+        return float(finder.query(self.user_points(_POINTS_FOR_ADVICE)).counts.mean())
 
     @cached_property
     def _fixed_ranges(self) -> Floats:
         sites, area = self.layout.draw(np.random.default_rng(0)), self.layout.area
         count = self._sample_size(sites, None) // 4
-        served = self._fixed_finder.query(area.even_points(count)).stations
+        served = self._regions(sites, area.even_points(count)).in_range.stations
         sizes = np.bincount(served, minlength=len(sites)) / count * area.size
         return np.where(sites.guard, self._typical_range, np.sqrt(sizes / math.pi))
 

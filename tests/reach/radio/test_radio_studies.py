@@ -1,6 +1,7 @@
 """A radio in a scenario: published coverage, edges, maps, rates, and settings that are refused."""
 
 import json
+import warnings
 
 import numpy as np
 import plain_radio
@@ -11,7 +12,6 @@ from support import TOWN, assert_agrees, recorded, scenario
 import geocache
 from geocache.errors import InputError
 from geocache.reach.lists import InRange
-from geocache.reach.radio.antennas import cast_shadows
 from geocache.reach.radio.poisson import k_coverage
 from geocache.scenario.radio import Radio
 from geocache.world.world import World
@@ -45,8 +45,8 @@ def test_the_formula_gives_the_k_coverage_table(threshold):
 def test_simulated_signals_give_the_k_coverage_table(shadowing, fading):
     keys = {"radio__threshold": -10, "radio__shadowing": shadowing, "radio__fading": fading}
     world, rng = World(scenario(POWER_LAW, area__width=1500, **keys)), np.random.default_rng(1)
-    finders = (world.reach.finder(world.sites(n)) for n in range(12))
-    found = InRange.joined(f.measure(world.user_area.sample(rng, 15_000), rng)[0] for f in finders)
+    finders = (world.reach.finder(world.sites(n)) for n in range(7))
+    found = InRange.joined(f.measure(world.user_area.sample(rng, 30_000), rng)[0] for f in finders)
     for threshold, table in K_COVERAGE.items():
         above = np.r_[0, np.cumsum(found.rates >= 10 ** (threshold / 10))]
         shares = plain_radio.at_least(np.diff(above[found.offsets]))
@@ -87,18 +87,36 @@ def test_coverage_says_when_it_is_a_sample():
         ({"threshold": 15, "interference": False}, (0.998, 0.987, 0.954), 6.65, (24.3, 39.4, 53.9)),
     ],
 )
-def test_the_melbourne_table_over_draws_of_the_shadowing(shared, keys, shares, mean, percentiles):
-    keys = {f"radio__{key}": value for key, value in keys.items()}
-    world, rng = World(on_map(shared / "maps/melbourne.csv", **keys)), np.random.default_rng(1)
-    finder, counts, sinr = world.reach.finder(world.sites(0)), [], []
-    for seed in range(200):
-        cast_shadows(finder.antennas, seed)
-        found, best = finder.measure(world.user_area.sample(rng, 2000))
-        counts += [found.counts]
-        sinr += [10 * np.log10(best)]
-    assert plain_radio.at_least(np.array(counts)) == pytest.approx(shares, abs=0.005)
-    assert np.mean(counts) == pytest.approx(mean, rel=0.005)
-    assert np.percentile(sinr, [5, 50, 95]) == pytest.approx(percentiles, abs=0.3)
+def test_the_melbourne_table_is_what_a_user_gets(shared, keys, shares, mean, percentiles):
+    file = shared / "maps/melbourne.csv"
+    with warnings.catch_warnings(action="ignore"):
+        info = geocache.map_info(file, radio={"model": "umi", **keys})
+    study = on_map(file, seed=7, **{f"radio__{key}": value for key, value in keys.items()})
+    coverage = World(study).coverage
+    assert tail(coverage.distribution) == pytest.approx(shares, abs=0.005)
+    assert info.mean_in_range == coverage.mean == pytest.approx(mean, rel=0.005)
+    assert list(info.sinr_db.values()) == pytest.approx(percentiles, abs=0.3)
+
+
+def test_each_replication_has_its_own_shadowing_and_theory_is_their_mean():
+    world = World(on_map(TOWN))
+    points = world.user_area.even_points(2000)
+    counts = [world.reach.finder(world.sites(n)).query(points).counts for n in (*range(40), 0)]
+    assert np.array_equal(counts[0], counts[-1])
+    assert np.mean(counts[0] == counts[1]) < 0.8
+    means = np.mean(counts[:-1], axis=1)
+    assert means.mean() == pytest.approx(world.coverage.mean, abs=4 * stats.sem(means))
+    plans = [world.reach.planning_sample(world.sites(n), 500).in_range for n in (0, 1)]
+    assert all(map(np.array_equal, *plans))
+
+
+@pytest.mark.slow
+def test_paths_are_sampled_over_draws_and_fade_on_the_way():
+    keys = {"users__mobility": "straight", "delivery__deadline": 2, "radio__fading": "rayleigh"}
+    world = World(on_map(TOWN, **keys))
+    samples = [world.reach.sample(world.sites(n), 300).in_range for n in (0, 1)]
+    assert all(map(np.array_equal, *samples))
+    assert any("fading changes all the time" in note for note in world.notes)
 
 
 @pytest.mark.slow
@@ -198,6 +216,41 @@ def test_a_bad_cell_is_named(tmp_path, key, cell):
         antennas(tmp_path, f"x,y,own\n500,500,{cell}\n", **{key: "own"})
 
 
+@pytest.mark.parametrize(
+    ("header", "azimuth", "power"),
+    [("EIRP (dBm)", "90", 42), ("EIRP (dBm)", "omni", 50), ("erp_dbm", "90", 44.15)],
+)
+def test_a_radiated_power_has_the_antennas_gain_in_it(tmp_path, header, azimuth, power):
+    text = f"x,y,az,{header}\n500,500,{azimuth},50\n"
+    sites, _ = antennas(tmp_path, text, azimuth="az", power=header)
+    assert sites.antennas.power == pytest.approx([power])
+
+
+@pytest.mark.parametrize(
+    ("key", "cells", "words"),
+    [
+        ("power", ("20", "40", "20"), "read as dBm"),
+        ("azimuth", ("0", "0", "0"), "all antennas face one way"),
+        ("frequency", ("1800 MHz", "1805 MHz", "2.6 GHz"), "only 5 MHz apart"),
+    ],
+)
+def test_doubtful_columns_are_flagged(tmp_path, key, cells, words):
+    text = "x,y,own\n500,500,{}\n900,500,{}\n500,900,{}\n".format(*cells)
+    assert any(words in note for note in antennas(tmp_path, text, **{key: "own"})[1])
+
+
+def test_stations_too_dense_for_the_standard_are_flagged():
+    for density, flagged in ((1000, True), (200, False)):
+        notes = World(scenario(radio__model="umi", stations__density=density)).notes
+        assert any("nearer to one than the 10 m" in note for note in notes) == flagged
+
+
+def test_map_info_refuses_a_range_with_a_radio_even_the_default_one():
+    with pytest.raises(InputError, match="range would be ignored"):
+        geocache.map_info(TOWN, range=100.0, radio={"model": "umi"})
+
+
+@pytest.mark.slow
 def test_brightons_sectors_share_their_sites(shared):
     columns = {"azimuth": "Azimuth", "frequency": "EARFCN"}
     world = World(on_map(shared / "maps/brighton.csv", "uma", stations__columns=columns))
@@ -238,7 +291,12 @@ def test_a_radios_keys_and_columns_need_a_radio():
         ({"radio__threshold": 0}, "no user has two stations"),
         ({"radio__threshold": 30}, "caching can change little"),
         ({"radio__height": 60}, "extrapolated"),
-        ({}, "intervals do not cover it"),
+        ({"run__replications": 1}, "only one draw of the shadowing"),
+        ({"links__small_rate": 5}, "understates the wait"),
+        (
+            {"radio__interference": False, "links__small_rate": "radio", "library__sizes": "1 MB"},
+            "256-QAM",
+        ),
     ],
 )
 def test_doubtful_settings_are_flagged(keys, words):
@@ -251,7 +309,7 @@ def test_map_info_writes_the_signal_for_a_gis(tmp_path):
 
     from geocache.maps.tools.info_files import save_map_info
 
-    with pytest.warns(UserWarning, match="map ends|drawn once"):
+    with pytest.warns(UserWarning, match="map ends"):
         info = geocache.map_info(TOWN, radio={"model": "umi"})
     save_map_info(info, tmp_path)
     cells = geopandas.read_file(tmp_path / "signal.geojson")

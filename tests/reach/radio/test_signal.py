@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from geocache.reach.lists import InRange
-from geocache.reach.radio.antennas import cast_shadows, records
+from geocache.reach.radio.antennas import records
 from geocache.reach.radio.finder import SignalFinder
 from geocache.reach.radio.propagation import noise_power, path_loss
 from geocache.scenario.radio import Radio
@@ -134,8 +134,9 @@ def test_lists_are_those_of_a_sum_over_all_stations(count, exponent, threshold, 
     plain = 10 * np.log10(plain_radio.sinr(plain_radio.power_law_powers(metres, None, exponent)))
     listed, rows = np.zeros(plain.shape, bool), np.repeat(np.arange(100), found.counts)
     listed[rows, found.stations] = True
-    assert 10 * np.log10(found.rates) == pytest.approx(plain[rows, found.stations], abs=0.2)
-    assert (plain[~listed] < threshold + 0.2).all()
+    error = 0.5 if wraps else 0.2  # half way round a torus, a cluster's power has a kink
+    assert 10 * np.log10(found.rates) == pytest.approx(plain[rows, found.stations], abs=error)
+    assert (plain[~listed] < threshold + error).all()
     assert (np.diff(found.rates)[np.diff(rows) == 0] <= 0).all()
     assert found.counts.max() <= finder.most_in_range
 
@@ -147,8 +148,7 @@ def test_umi_agrees_with_a_sum_over_all_stations():
     plain = plain_radio.at_least((plain_radio.sinr(powers) >= 0.1).sum(axis=1))
     finder, counts = finder_of(stations, model="umi", threshold=-10), []
     for seed in range(20):
-        cast_shadows(finder.antennas, seed)
-        counts.append(finder.query(points[seed % 4 :: 4]).counts)
+        counts.append(finder.under(seed).query(points[seed % 4 :: 4]).counts)
     assert plain_radio.at_least(np.concatenate(counts)) == pytest.approx(plain, abs=0.012)
 
 
