@@ -1,6 +1,5 @@
 """`geocache compare`."""
 
-import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -113,14 +112,15 @@ def _width(columns: dict[str, list[str]], comparison: "Comparison") -> int:
 def _columns(comparison: "Comparison") -> dict[str, list[str]]:
     """The table by column, without those that have nothing to say."""
     from geocache.outputs.files import figure
+    from geocache.reports.words import with_margin
 
     ranking = comparison.ranking
-    behind = list(map(_with_margin, ranking.difference, ranking.difference_high))
+    behind = list(map(with_margin, ranking.difference, ranking.difference_high))
     for best in (0, *comparison._headings):
         behind[best] = ""
     columns = {
         "   policy": [f"{row.rank:>2} {row.policy}" for row in ranking.itertuples()],
-        "simulated": list(map(_with_margin, ranking["mean"], ranking.ci95_high)),
+        "simulated": list(map(with_margin, ranking["mean"], ranking.ci95_high)),
         _BEHIND: behind,
     }
     for title, name in (("theory", "theory"), ("bound", "bound"), ("estimate", "bound_estimate")):
@@ -138,13 +138,3 @@ def _rounded(value: float) -> str:
     if value >= 1e5:
         return f"{value:.3g}".replace("e+0", "e").replace("e+", "e")
     return "<0.001" if 0 < value < 1e-3 else figure(round(float(f"{value:.3g}"), 3))
-
-
-def _with_margin(mean: float, high: float) -> str:
-    """To the digits that the interval supports."""
-    from geocache.outputs.files import figure
-
-    if not high - mean > 1e-12:
-        return figure(mean, 4)
-    digits = max(1 - math.floor(math.log10(high - mean)), 0) if high - mean > 0.01 else 4
-    return f"{mean:.{digits}f} ± {high - mean:.{digits}f}"

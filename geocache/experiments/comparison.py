@@ -24,13 +24,19 @@ from geocache.experiments.parallel.policies import (
     plans_each_station,
     share_runs,
 )
-from geocache.experiments.ranking_rules import limits_not_taken, ranking_metric
+from geocache.experiments.ranking_rules import limits_not_taken, ranking_metric, unequal_storage
 from geocache.experiments.replication import Progress, replicate, warmup_of
 from geocache.experiments.simulation import estimates_of
 from geocache.outputs.strict_json import FORMAT, strict
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
-from geocache.policies.preparation import prepare_world, require_feasible, retimed, with_policy
+from geocache.policies.preparation import (
+    prepare_world,
+    require_backdrop,
+    require_feasible,
+    retimed,
+    with_policy,
+)
 from geocache.scenario.scenario import Scenario
 from geocache.world.world import World
 
@@ -140,6 +146,7 @@ def compare(
     """
     cores = Cores(workers)
     world = prepare_world(scenario)
+    require_backdrop(world)
     scenario = world.scenario
     metric = ranking_metric(scenario, metric)
     if metric == "small_fraction":
@@ -179,6 +186,7 @@ def compare(
             notes += [f"{name}: {note}" for note in found.warnings]
     if not rows:
         raise InputError("\n".join(["No policy applies.", *left_out.values()]))
+    notes += unequal_storage({row["policy"]: prepared[row["policy"]] for row in rows}, scenario)
     replications = pd.concat(tables, ignore_index=True)
     warn(notes[len(world.notes) :])
     ranking = _ranked(rows, replications, metric)

@@ -24,7 +24,7 @@ from geocache.network.links.downlinks import MACRO_LINK
 from geocache.policies.interface import bounds
 from geocache.policies.interface.policy import Policy
 from geocache.policies.placement.base import Placement
-from geocache.policies.preparation import prepare, require_feasible
+from geocache.policies.preparation import prepare, require_backdrop, require_feasible
 from geocache.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def run(
     cores = Cores(workers)
     policy = prepare(scenario)
     require_feasible(policy)
+    require_backdrop(policy.world)
     warn(policy.world.notes)
     given = {"user_class": user_class, "station_class": station_class}
     classes = {name: agent for name, agent in given.items() if agent is not None}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from geocache.errors import InputError
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
 from geocache.scenario.data import Bytes, in_bytes
@@ -58,16 +59,35 @@ def prepare_world(scenario: Scenario | None) -> World:
     return world
 
 
+def require_backdrop(world: World) -> None:
+    """Raise InputError before the work, and not when its result is drawn."""
+    if (path := world.scenario.area.backdrop) is not None:
+        from geocache.maps.backdrop import read_backdrop  # slow to import
+
+        read_backdrop(path, world.layout)
+
+
 def with_policy(world: World, chosen: Scenario) -> Policy:
     """The world under the policy and `library.chunks` of a scenario that is otherwise its own."""
-    policy, options = registry.resolve(chosen.policy)
+    given, (policy, options) = world.scenario, registry.resolve(chosen.policy)
     choice = PolicyChoice(name=policy.name, **options.model_dump(mode="json", exclude_none=True))
     world = world.under(
         world.scenario.model_copy(update={"policy": choice, "library": chosen.library})
     )
+    by_default = "budget" not in choice.options and not has_ceiling(given)
+    if by_default and world.unit_bytes and world.library.sized:
+        raise InputError(
+            f'Policy "{policy.name}" has no budget, so it needs stations.capacity, as in "500 MB".'
+        )
     if in_bytes(world.scenario.stations.capacity) and not world.library.sized:
         _round_down(world)
     return policy(world, options)
+
+
+def has_ceiling(scenario: Scenario) -> bool:
+    """Under a budget, a capacity limits a site only if it was given."""
+    given = scenario.gives("stations.capacity") or scenario.stations.columns.capacity is not None
+    return given or "budget" not in scenario.policy.options
 
 
 def _round_down(world: World) -> None:

@@ -1,5 +1,6 @@
 """The answer to a study: one sentence that stands alone, and a few that qualify it."""
 
+import decimal
 import math
 from collections.abc import Iterator
 
@@ -156,8 +157,12 @@ def targets(sizing: Sizing) -> list[str]:
 
 
 def varied(sizing: Sizing, amount: float) -> str:
-    return (
-        words.counted(amount, "site")
-        if sizing.varied == "sites"
-        else words.data(sizing._world, amount)
-    )
+    """An answer is rounded up and a lower limit down, so that what is said of each stays true."""
+    if sizing.varied == "sites":
+        return words.counted(amount, "site")
+    world, enough = sizing._world, amount in (sizing.capacity, sizing.stable_capacity)
+    unit, size = words.data_unit(world, amount)
+    if unit != "files" and (enough or amount == sizing.least):
+        digits = decimal.Context(4, decimal.ROUND_UP if enough else decimal.ROUND_DOWN)
+        amount = float(digits.create_decimal(f"{amount / size:.12g}")) * size
+    return words.data(world, amount)

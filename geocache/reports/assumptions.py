@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from geocache.outputs.files import figure
-from geocache.policies.preparation import with_policy
+from geocache.policies.preparation import has_ceiling, with_policy
 from geocache.reports import words
 from geocache.scenario.data import Bytes
 from geocache.world.world import World
@@ -38,14 +38,14 @@ _RADIO_MODELS = {
 def assumptions(world: World, policy: bool = True, capacity: bool = True) -> dict[str, str]:
     """By subject. A study that varies the `policy` or the `capacity` assumes none."""
     facts = {
-        "Stations": _stations(world, capacity),
+        "Stations": _stations(world, capacity and has_ceiling(world.scenario)),
         "Coverage": _coverage(world),
         "Users": _users(world),
         "Requests": _requests(world),
         "Inputs": " ".join(words.readings(world)),
         "Delivery": _delivery(world),
         "Links": _links(world),
-        "Policy": _policy(world) if policy else "",
+        "Policy": _policy(world) if policy else _keys_for_policies(world),
         "Costs": _costs(world),
     }
     return {subject: text for subject, text in facts.items() if text}
@@ -172,14 +172,20 @@ def _rate(rate: Any) -> str:
     return f"{words.counted(rate, 'file')} a second"
 
 
+def _keys(world: World) -> str:
+    keys = world.scenario.to_dict()["policy"].items()
+    return ", ".join(f"{key} = {value}" for key, value in keys if key != "name")
+
+
+def _keys_for_policies(world: World) -> str:
+    keys = _keys(world)
+    return keys and f"Each policy gets those of these keys that it has: {keys}."
+
+
 def _policy(world: World) -> str:
     policy = with_policy(world, world.scenario)
     about = (type(policy).__doc__ or "").strip().partition("\n")[0]
-    keys = ", ".join(
-        f"{key} = {value}"
-        for key, value in world.scenario.to_dict()["policy"].items()
-        if key != "name"
-    )
+    keys = _keys(world)
     about += " It knows the popularity in advance." * policy.knows_popularity
     about += " A cache meets its capacity only on average." * policy.average_capacity
     return f"{policy.name}{f' ({keys})' * bool(keys)}. {about}"
@@ -193,6 +199,8 @@ def _costs(world: World) -> str:
         "data from neighbours": cost.neighbour,
         "updates of the caches": cost.update,
     }
+    if cost.neighbour:
+        weights["data from neighbours"] += cost.small
     if cost.macro == 1 and math.fsum(weights.values()) == 1:
         return "The network load counts only what the macro station sends."
     parts = [f"{name} by {weight:g}" for name, weight in weights.items() if weight]

@@ -4,13 +4,11 @@ import platform
 import shlex
 
 import pandas as pd
-import tomli_w
 
 from geocache.experiments.comparison import Comparison
 from geocache.experiments.results import Analysis, Result
 from geocache.experiments.sizing import Sizing
 from geocache.reports.page import Section, repetition
-from geocache.scenario.scenario import with_changes
 from geocache.version import __version__
 
 _TARGETS = ("max_delay", "max_miss", "max_load")
@@ -18,20 +16,8 @@ _TARGETS = ("max_delay", "max_miss", "max_load")
 
 def how_to_repeat(result: Analysis | Comparison | Sizing) -> Section:
     version = {"Version": f"geocache {__version__}, on Python {platform.python_version()}"}
-    return repetition(shlex.join(["geocache", *_arguments(result)]), scenario_text(result), version)
-
-
-def has_ceiling(result: Analysis | Comparison | Sizing) -> bool:
-    """Under a budget, a site's capacity limits it only if one was given."""
-    scenario = result.scenario
-    budgeted = "budget" in (*scenario.policy.options, getattr(result, "varied", ""))
-    by_map = scenario.stations.columns.capacity is not None
-    return not budgeted or by_map or scenario.gives("stations.capacity")
-
-
-def scenario_text(result: Analysis | Comparison | Sizing) -> str:
-    unused = {} if has_ceiling(result) else {"stations.capacity": None}
-    return tomli_w.dumps(with_changes(result.scenario.to_dict(), unused))
+    command = shlex.join(["geocache", *_arguments(result)])
+    return repetition(command, result.scenario.to_toml(), version)
 
 
 def _arguments(result: Analysis | Comparison | Sizing) -> list[str]:

@@ -12,7 +12,7 @@ from geocache.reports.page import Cell, Page, Picture, Section, Table
 from geocache.reports.pictures import overview
 from geocache.reports.pictures.comparison import plot_comparison
 from geocache.reports.pictures.sizing import columns_of, sizing_panels
-from geocache.reports.repeating import has_ceiling, how_to_repeat
+from geocache.reports.repeating import how_to_repeat
 from geocache.reports.scene import Scene
 
 _MOST_SITES, _MOST_TRIES = 12, 8
@@ -33,13 +33,11 @@ def page_of(result: Analysis | Comparison | Sizing, scene: Scene) -> Page:
             _search(result),
             *_design(scene, "The design" if scene.result else "The network"),
         ]
-        facts = assumptions(
-            result._world, capacity=result.varied != "capacity" and has_ceiling(result)
-        ) | _length(scene)
+        facts = assumptions(result._world, capacity=result.varied != "capacity") | _length(scene)
     else:
         title = f"Caching with {name}: {'simulation' if isinstance(result, Result) else 'analysis'}"
         answer, sections = answers.of_result(result), list(_design(scene, ""))
-        facts = assumptions(world, capacity=has_ceiling(result)) | _length(scene)
+        facts = assumptions(world) | _length(scene)
     sections += [*_signal(scene), Section("Assumptions", facts=facts), how_to_repeat(result)]
     warnings = list(dict.fromkeys([*result.warnings, *scene.notes]))
     return Page(title, world.description, list(filter(None, answer)), warnings, sections)
@@ -122,9 +120,8 @@ def _sites(scene: Scene) -> Section:
     }
     columns["Stores"] = [words.data(scene.world, amount) for amount in rows.stored]
     columns[words.TRAFFIC[str(scene.traffic.name)]] = list(map(words.percent, rows.busy))
-    some = (
-        f"These are the {len(rows)} of {len(full):,} that store the most, the busiest first. "
-        * (len(rows) < len(full))
+    some = f"These are the {len(rows)} of {len(full):,} that store the most. " * (
+        len(rows) < len(full)
     )
     note = f"{some}The file sites.csv lists every site, and plan.csv what each one holds."
     return Section("The sites with a cache", table=_table(columns), notes=[note])
@@ -153,7 +150,7 @@ def _ranking(comparison: Comparison, scene: Scene) -> Iterator[Section]:
             "" if row in (0, *comparison._headings) else text for row, text in enumerate(behind)
         ],
     }
-    titles = {"theory": "Theory", "bound": "Bound", "bound_estimate": "Estimate"}
+    titles = {"theory": "Theory", "bound": "Bound", "bound_estimate": "Estimated bound"}
     titles |= {cost: words.meaning(cost, world) for cost in comparison._costs}
     columns |= {
         title: figures[name] for name, title in titles.items() if ranking[name].notna().any()

@@ -1,5 +1,6 @@
 """A result as a folder of files."""
 
+import math
 from os import PathLike
 from pathlib import Path
 
@@ -12,8 +13,7 @@ from geocache.experiments.results import Analysis, Result
 from geocache.experiments.sizing import Sizing
 from geocache.outputs.files import check_folder, to_csv, to_geojson, to_image, write_new
 from geocache.outputs.strict_json import to_json
-from geocache.policies.preparation import prepare_world
-from geocache.reports.repeating import scenario_text
+from geocache.policies.preparation import has_ceiling, prepare_world
 
 PAGE = "report.html"
 _TABLES = ("summary", "coverage", "plan", "replications", "steps", "stations", "curve", "ranking")
@@ -36,7 +36,7 @@ def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) ->
     """Write a result's page, scenario, tables and pictures, into a folder that holds none."""
     check_folder(Path(folder), FILE_NAMES)
     files: dict[str, str | bytes] = {
-        "scenario.toml": scenario_text(result),
+        "scenario.toml": result.scenario.to_toml(),
         "summary.json": to_json(result.to_dict()) + "\n",
         **{f"{name}.csv": to_csv(table) for name, table in _tables(result).items()},
     }
@@ -78,7 +78,8 @@ def _shown(
             f"The GeoJSON in {folder} is in metres, as the layout has no place on Earth. {_GIS}"
         )
     if scene.plan is not None:
-        files["sites.csv"] = to_csv(scene.sites.reset_index())
+        unlimited = {} if has_ceiling(scene.world.scenario) else {"capacity": math.nan}
+        files["sites.csv"] = to_csv(scene.sites.assign(**unlimited).reset_index())
     if scene.radio is not None:
         files |= signal_files(scene.radio, scene.world.sites(0), scene.backdrop)
     return files

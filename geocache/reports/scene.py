@@ -54,6 +54,12 @@ class Scene:
         """The plan's table, if it was made for each station."""
         return None if self.result is None or not self.result._by_region else self.result.plan_table
 
+    @property
+    def knows_storage(self) -> bool:
+        """With a budget or few sites, the capacities do not say what a site will store."""
+        rationed = {"budget", "sites"} & set(self.world.scenario.policy.options)
+        return self.plan is not None or self.run is not None or not rationed
+
     @cached_property
     def sites(self) -> pd.DataFrame:
         """A row for each station. `stored` is its capacity, unless a plan or a run says more."""

@@ -3,12 +3,15 @@
 import tomli_w
 
 from geocache.reports.page import Page, Picture, Section, Table, repetition
+from geocache.sweeps.running import Precision
 from geocache.sweeps.tables import StoredResults
 
 MOST_ROWS = 2000
 
 
-def sweep_page(stored: StoredResults, summary: Table, plots: dict[str, bytes]) -> Page:
+def sweep_page(
+    stored: StoredResults, summary: Table, plots: dict[str, bytes], target: Precision | None
+) -> Page:
     manifest, failures = stored.manifest, stored.failures.head(MOST_ROWS).astype(str)
     sections = []
     if len(failures):
@@ -20,6 +23,9 @@ def sweep_page(stored: StoredResults, summary: Table, plots: dict[str, bytes]) -
     if inputs := manifest["inputs"]:
         facts["Inputs"] = "; ".join(f"{path} ({digest})" for path, digest in inputs.items())
     command = "geocache sweep scenario.toml --out again"
+    if target is not None:
+        command += f" --precision={target.margin} --metric={target.metric}"
+        command += f" --max-replications={target.most}"
     sections += [
         Section("", pictures=[Picture(*plot) for plot in plots.items()], notes=[legend]),
         Section("Summary", table=summary, notes=[files]),

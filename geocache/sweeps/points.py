@@ -38,13 +38,7 @@ class Point:
     @property
     def keys(self) -> dict[str, Any]:
         """What a worker needs of the scenario."""
-        return _keys_of(self.scenario)
-
-
-def _keys_of(scenario: Scenario) -> dict[str, Any]:
-    """Under a budget, a capacity that was written out would become each site's ceiling."""
-    free = "budget" in scenario.policy.options and not scenario.gives("stations.capacity")
-    return _for_runs(with_changes(scenario.to_dict(), {"stations.capacity": None} if free else {}))
+        return _for_runs(self.scenario.to_dict())
 
 
 def _for_runs(keys: dict[str, Any]) -> dict[str, Any]:
@@ -149,7 +143,7 @@ def _point(base: Scenario, changes: dict[str, Any], inputs: Inputs) -> Point:
         scenario = registry.adapted(scenario, str(changes["policy.name"]), spread_q)
     policy = prepare(scenario.updated(changes))
     require_feasible(policy)
-    keys, kind = _keys_of(policy.scenario), type(policy)
+    keys, kind = _for_runs(policy.scenario.to_dict()), type(policy)
     text = json.dumps(inputs.fingerprint(keys), sort_keys=True)
     labels = {key: _label(policy.scenario, key, given) for key, given in changes.items()}
     key = hashlib.sha256(text.encode()).hexdigest()[:20]

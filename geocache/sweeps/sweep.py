@@ -75,7 +75,7 @@ def sweep(
         stored = load_results(folder)
         doubts = _doubts(stored, target) + _doubts_at_points(store, points)
         stored = replace(stored, new_runs=backlog.new_runs, warnings=notes + doubts)
-        for name, content in _derived_files(stored).items():
+        for name, content in _derived_files(stored, target).items():
             store.replace(name, content)
     warn(doubts)
     return stored
@@ -149,13 +149,13 @@ def _in_brief(found: list[tuple[str, str]]) -> list[str]:
     return notes
 
 
-def _derived_files(stored: StoredResults) -> dict[str, str | bytes]:
+def _derived_files(stored: StoredResults, target: Precision | None) -> dict[str, str | bytes]:
     from geocache.sweeps.plots import plot_sweep  # Matplotlib is slow to import
 
     metrics = [name for name in SHOWN if name in stored.summary]
     plots = {name: to_image(plot_sweep(stored, name)) for name in metrics}
     mixed = [key for key in stored.swept if stored.results[key].dtype == object]
-    parquet = io.BytesIO()
+    summary, parquet = Table(*summary_rows(stored, metrics, MOST_ROWS)), io.BytesIO()
     stored.results.astype(dict.fromkeys(mixed, "string")).to_parquet(parquet, index=False)
     return {
         "scenario.toml": tomli_w.dumps(stored.manifest["scenario"]),
@@ -164,7 +164,7 @@ def _derived_files(stored: StoredResults) -> dict[str, str | bytes]:
         "summary.csv": to_csv(stored.summary),
         "failures.csv": to_csv(stored.failures),
         **{f"{name}.png": image for name, image in plots.items()},
-        "report.html": _report(stored, metrics, plots),
+        "report.html": sweep_page(stored, summary, plots, target).html(),
     }
 
 
@@ -186,7 +186,3 @@ def summary_rows(
             cells += [figure(row[f"{name}_{end}"]) for end in beside[name]]
         rows.append(cells)
     return titles, rows
-
-
-def _report(stored: StoredResults, metrics: list[str], plots: dict[str, bytes]) -> str:
-    return sweep_page(stored, Table(*summary_rows(stored, metrics, MOST_ROWS)), plots).html()

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from support import assert_agrees, scenario
 
 import geocache
+from geocache.reports.answers import of_sizing
 
 POSITIONS = np.array([[0, 0], [70, 10], [30, 60], [200, 50]])
 RANGE, FILES = 60, 3
@@ -63,6 +65,56 @@ def test_a_budget_in_bytes_for_a_load_is_confirmed_by_simulation(tiny):
     assert_agrees(sizing.confirmation, "network_load")
 
 
+@pytest.mark.parametrize("vary", ["budget", "sites", "capacity"])
+def test_where_plans_are_slow_few_are_made_and_fewer_bounded(tiny, vary, monkeypatch):
+    study = scenario(tiny, policy__name="map-aware", library__files=40)
+    usual = geocache.size(study, max_load=0.6, vary=vary, method="theory")
+    monkeypatch.setattr("geocache.experiments.sizing.trials._MANY_ENTRIES", 0)
+    quick = geocache.size(study, max_load=0.6, vary=vary, method="theory")
+    assert 0 < quick.least <= usual.least <= usual.capacity == quick.capacity
+    assert quick.curve.bound.count() <= 3 < len(quick.curve) <= 9
+
+
+def test_a_budget_of_unequal_files_needs_no_capacity_and_its_scenario_is_the_design(tiny):
+    study = scenario(tiny, library__sizes=["1 GB", "3 GB", "2 GB"])
+    with pytest.warns(geocache.GeocacheWarning, match="not for the fewest misses"):
+        sizing = geocache.size(study, max_miss=0.6, vary="budget", method="theory")
+    design = geocache.analyze(geocache.Scenario(**sizing.scenario.to_dict()))
+    assert design.theory["miss_probability"] <= 0.6
+    assert design.plan["storage"] <= sizing.capacity
+    budgeted = scenario(study, policy__budget="4 GB")
+    assert (
+        "needs stations.capacity"
+        in geocache.compare(budgeted, ["lru", "map-aware"]).left_out["lru"]
+    )
+
+
+def test_rounding_keeps_an_answer_and_its_lower_limit_true(tiny):
+    study = scenario(tiny, library__sizes="1.00006 GB")
+    sizing = geocache.size(study, max_miss=0.6, vary="budget", method="theory")
+    sentence, more = of_sizing(replace(sizing, capacity=2, least=9))
+    assert "takes 2.001 GB" in sentence
+    assert "less than 9 GB" in more
+
+
+@pytest.mark.parametrize("command", [geocache.run, geocache.compare, geocache.size])
+def test_a_bad_backdrop_stops_the_work_before_it_begins(tiny, tmp_path, command):
+    (tmp_path / "far.csv").write_text("x,y\n90000,90000\n")
+    with pytest.raises(geocache.InputError, match="is near the stations"):
+        command(scenario(tiny, area__backdrop=tmp_path / "far.csv", links__macro_rate=1000))
+
+
+def test_probabilistic_is_tuned_for_the_stations_that_neighbours_add(tiny):
+    study = scenario(tiny, stations__capacity=1, stations__neighbour_range=300)
+    misses = {
+        tuning: geocache.analyze(
+            scenario(study, policy={"name": "probabilistic", "tuned_for": tuning})
+        ).theory["miss_probability"]
+        for tuning in ("auto", "layout", "poisson")
+    }
+    assert misses["auto"] == misses["layout"] < misses["poisson"]
+
+
 def test_what_cannot_be_varied_or_met_is_named(tiny):
     with pytest.raises(geocache.InputError, match="one of: map-aware"):
         geocache.size(scenario(tiny, policy__name="lru"), max_miss=0.5, vary="sites")
@@ -91,7 +143,8 @@ def test_the_command(tiny, cli):
 
 def test_a_ranking_marks_policies_without_the_budget(tiny):
     study = scenario(tiny, policy={"name": "map-aware", "budget": 2})
-    caveats = geocache.compare(study, ["map-aware", "most-popular"]).ranking.set_index("policy")
+    with pytest.warns(geocache.GeocacheWarning, match="most-popular cannot .* 40 files in all"):
+        caveats = geocache.compare(study, ["map-aware", "most-popular"]).ranking.set_index("policy")
     marked = caveats.caveat.str.contains("without the scenario's budget")
     assert marked.to_dict() == {"most-popular": True, "map-aware": False}
 

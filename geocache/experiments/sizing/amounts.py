@@ -5,7 +5,8 @@ import math
 from geocache.errors import InputError, suggest
 from geocache.policies import registry
 from geocache.policies.interface.policy import Policy
-from geocache.policies.preparation import with_capacity, with_policy
+from geocache.policies.placement.base import Placement
+from geocache.policies.preparation import has_ceiling, with_capacity, with_policy
 from geocache.scenario.data import Bytes
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.tables import PolicyChoice
@@ -13,6 +14,7 @@ from geocache.world.world import World
 
 NOUNS = {"capacity": "capacity", "budget": "budget", "sites": "number of sites"}
 _DEFAULT_PLANNER = "map-aware"
+_POLICIES_KEPT = 3
 
 
 def grain(world: World) -> int:
@@ -31,21 +33,21 @@ def amount_text(world: World, amount: float, varied: str = "capacity") -> str:
 
 
 def able_to_vary(scenario: Scenario | None, varied: str) -> Scenario | None:
-    """The scenario, with a policy that has the varied key if it names no policy."""
+    """The scenario with the varied key, and with a policy that has it if none is named."""
     if varied not in NOUNS:
         raise InputError(f"--vary: {varied!r} is not an option. {suggest(varied, NOUNS)}")
     if varied == "capacity" or not isinstance(scenario, Scenario | None):
         return scenario
     scenario, key = scenario or Scenario(), f"policy.{varied}"
-    if registry.uses(scenario.policy.name, key):
-        return scenario
-    if scenario.gives("policy.name"):
-        able = [name for name in registry.all_policies() if registry.uses(name, key)]
-        raise InputError(
-            f'--vary {varied} needs a policy with the key {key}, which "{scenario.policy.name}" '
-            f"lacks. Set policy.name to one of: {', '.join(able)}."
-        )
-    return scenario.updated({"policy.name": _DEFAULT_PLANNER})
+    if not registry.uses(scenario.policy.name, key):
+        if scenario.gives("policy.name"):
+            able = [name for name in registry.all_policies() if registry.uses(name, key)]
+            raise InputError(
+                f"--vary {varied} needs a policy with the key {key}, which "
+                f'"{scenario.policy.name}" lacks. Set policy.name to one of: {", ".join(able)}.'
+            )
+        scenario = scenario.updated({"policy.name": _DEFAULT_PLANNER})
+    return scenario.updated({key: 0})  # under a budget, the default capacity does not apply
 
 
 class Amounts:
@@ -63,19 +65,20 @@ class Amounts:
         if varied == "sites":
             self.most, self.first_stride = stations, max(stations // 9, 1)
         elif varied == "budget":
-            ceiling = math.ceil(world.capacities.max() / self.step) if self._capped else library
+            capped = has_ceiling(policy.scenario)
+            ceiling = math.ceil(world.capacities.max() / self.step) if capped else library
             self.most = stations * min(library, ceiling)
             self.first_stride = max(round(stations * world.mean_size / self.step), 1)
-        self._last: tuple[int, Policy] | None = None
+        self._kept: dict[int, Policy] = {}
 
     def policy_at(self, steps: int) -> Policy:
-        """The last one is kept, with its plan."""
-        if self._last is None or self._last[0] != steps:
-            try:
-                self._last = steps, self._changed(steps * self.step)
-            except InputError as error:
-                raise InputError(f"Trying {self.phrase(steps)}: {error}") from None
-        return self._last[1]
+        """The last few are kept, with their plans."""
+        try:
+            policy = self._kept.pop(steps, None) or self._changed(steps * self.step)
+        except InputError as error:
+            raise InputError(f"Trying {self.phrase(steps)}: {error}") from None
+        self._kept = dict([*self._kept.items(), (steps, policy)][-_POLICIES_KEPT:])
+        return policy
 
     def text(self, steps: int) -> str:
         return amount_text(self.policy.world, steps * self.step, self.varied)
@@ -94,18 +97,17 @@ class Amounts:
         """The keys that limit the storage, besides the varied one."""
         given = self.policy.scenario.policy.options
         keys = [f"policy.{key}" for key in ("budget", "sites") if key in given]
-        budgeted = self.varied == "budget" or "budget" in given
-        keys += ["stations.capacity"] * (self._capped or not budgeted)
+        keys += ["stations.capacity"] * has_ceiling(self.policy.scenario)
         return [key for key in keys if not key.endswith(self.varied)]
 
-    @property
-    def _capped(self) -> bool:
-        scenario = self.policy.scenario
-        return scenario.gives("stations.capacity") or scenario.stations.columns.capacity is not None
-
     def _changed(self, amount: int) -> Policy:
-        if self.varied == "capacity":
-            return with_capacity(self.policy, amount)
+        by_capacity = self.varied == "capacity"
+        policy = with_capacity(self.policy, amount) if by_capacity else self._with_key(amount)
+        if isinstance(policy, Placement) and isinstance(self.policy, Placement):
+            policy.reuse_lists(self.policy)
+        return policy
+
+    def _with_key(self, amount: int) -> Policy:
         scenario, unit = self.policy.scenario, self.policy.world.unit_bytes
         value = str(Bytes(amount * unit)) if unit and self.varied == "budget" else amount
         choice = PolicyChoice(

@@ -18,7 +18,8 @@ from geocache.experiments.sizing.search import Search, Targets
 from geocache.experiments.sizing.trials import Trials
 from geocache.outputs.strict_json import FORMAT, strict
 from geocache.policies.interface.policy import Policy
-from geocache.policies.preparation import prepare
+from geocache.policies.placement.map_aware import MapAware
+from geocache.policies.preparation import prepare, require_backdrop
 from geocache.scenario.scenario import Scenario
 from geocache.scenario.values import SECONDS, argument, number, optional
 from geocache.theory.quick_misses import require_telling_delay
@@ -28,11 +29,14 @@ Method = Literal["auto", "theory", "simulation"]
 Varied = Literal["capacity", "budget", "sites"]
 _METHODS = ("auto", "theory", "simulation")
 _SMALLEST_MEAN_SIZE = 0.5
+_ALIKE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Sizing:
     scenario: Scenario
+    """If a budget or the sites were varied, it has the answer, or else the most that was tried."""
+
     method: str
     """Either "theory" or "simulation"."""
 
@@ -129,6 +133,7 @@ def size(
         raise InputError(
             "There is nothing to size for. Give --max-miss or --max-load, or set links.macro_rate."
         )
+    require_backdrop(policy.world)
     warn(policy.world.notes)
     with cores:
         targets = Targets(delay, miss, load)
@@ -147,6 +152,7 @@ def _size(
     trials = Trials(amounts, chosen, metric if bounded else "", cores, progress)
     search = Search(trials)
     stable, answer, limit = search.solve(targets)
+    sized = amounts.policy_at(max(trials.tried) if answer is None else answer)
     least = search.least_possible(answer, targets)
     search.fill_curve(answer or (stable if chosen == "simulation" else None))
 
@@ -155,8 +161,9 @@ def _size(
         doubts = search.doubts(answer)
     if doubts and method == "auto":
         return _size(amounts, targets, "simulation", cores, progress)
-    rough = _roughness(amounts, answer or max(trials.tried)) if chosen == "theory" else []
-    sized = amounts.policy_at(max(trials.tried) if answer is None else answer)
+    rough = []
+    if chosen == "theory":
+        rough = _roughness(sized if answer else amounts.policy_at(max(trials.tried)), amounts.noun)
     notes = sized.world.notes + [f"{doubt} Search with --method simulation." for doubt in doubts]
     notes += rough
     if answer is not None and method != "theory":
@@ -167,10 +174,13 @@ def _size(
         notes = confirmation.warnings + _contradictions(confirmation, targets, amounts.noun)
     if answer and amounts.varied != "sites":
         notes += _not_the_room_needed(sized, confirmation)
+    if answer and targets.miss_probability is not None:
+        notes += _planned_for_data(trials, answer)
     stable, answer, least = (each and each * amounts.step for each in (stable, answer, least))
     limited_by, reason = limit or (None, None)
+    shown = policy if amounts.varied == "capacity" else sized
     return Sizing(
-        *(policy.scenario, chosen, targets.delay, targets.miss_probability, stable, answer),
+        *(shown.scenario, chosen, targets.delay, targets.miss_probability, stable, answer),
         limited_by=limited_by,
         reason=reason,
         curve=trials.curve(),
@@ -180,14 +190,25 @@ def _size(
         max_load=targets.network_load,
         metric=metric,
         least=least,
-        _world=policy.world,
+        _world=shown.world,
     )
 
 
-def _roughness(amounts: Amounts, steps: int) -> list[str]:
-    theory = theory_of(amounts.policy_at(steps), saturation=False, doubtful=True)
-    advice = f"This {amounts.noun} rests on a rough formula, so search with --method simulation."
+def _roughness(policy: Policy, noun: str) -> list[str]:
+    theory = theory_of(policy, saturation=False, doubtful=True)
+    advice = f"This {noun} rests on a rough formula, so search with --method simulation."
     return [f"{advice} {theory.note}"] if theory.rough else []
+
+
+def _planned_for_data(trials: Trials, answer: int) -> Iterator[str]:
+    """With sizes, chunks or limits, the misses differ from the data that a planner minimises."""
+    missed, data = (trials.at(answer, name) for name in ("miss_probability", "macro_fraction"))
+    if isinstance(policy := trials.amounts.policy, MapAware) and abs(missed - data) > _ALIKE:
+        yield (
+            f"{policy.name} plans for the least data from the macro station, not "
+            "for the fewest misses, so another plan may meet --max-miss with much less. "
+            "--max-load sizes for the data."
+        )
 
 
 def _not_the_room_needed(policy: Policy, result: Result | None) -> Iterator[str]:

@@ -16,7 +16,8 @@ from geocache.experiments.sizing.trials import Trials
 from geocache.theory.queueing import sojourn
 
 _CURVE_POINTS = {"theory": 32, "simulation": 6}
-_PLANNED_CURVE_POINTS = 9
+_PLANNED_CURVE_POINTS, _LABORIOUS_CURVE_POINTS = 9, 4
+_MOST_INTERPOLATIONS, _MOST_LABORIOUS_BOUNDS = 6, 3
 _RESOLUTION = 0.01
 _STABLE = math.nextafter(1, 0)
 _TARGETS = {"miss_probability": "miss probability", "network_load": "network load"}
@@ -67,26 +68,48 @@ class Search:
 
     def least_possible(self, answer: int | None, targets: Targets) -> int | None:
         """One step more than an amount whose bound misses the target, as all smaller ones must."""
-        target = getattr(targets, self._trials.bound_on, None)
-        if answer is None or target is None or math.isnan(self.at(answer, "bound")):
-            return None
-        if self.at(answer, "bound") > target:  # a simulation was lucky
-            return None
-        tried = [each for each in self._trials.tried if each <= answer]
-        low = max((each + 1 for each in tried if self.at(each, "bound") > target), default=0)
-        self._bisect("bound", target, low, min(each for each in tried if each >= low))
-        tried = [each for each in self._trials.tried if each <= answer]
-        return max((each + 1 for each in tried if self.at(each, "bound") > target), default=0)
+        trials = self._trials
+        target = getattr(targets, trials.bound_on, None)
+        if answer is None or target is None or not trials.bound_at(answer) <= target:
+            return None  # there is no bound, or a simulation was lucky
+
+        def least() -> int:
+            tried = (each for each in trials.tried if each <= answer)
+            return max((each + 1 for each in tried if self.at(each, "bound") > target), default=0)
+
+        if trials.laborious:
+            self._bound_below(answer, target)
+        else:
+            low = least()
+            self._bisect("bound", target, low, min(each for each in trials.tried if each >= low))
+        return least()
+
+    def _bound_below(self, amount: int, target: float) -> None:
+        """A few bounds, where they should just miss the target if the gap to the plan stays."""
+        trials, name = self._trials, self._trials.bound_on
+        for _ in range(_MOST_LABORIOUS_BOUNDS - 1):
+            if not amount or trials.bound_at(amount) > target:
+                return
+            level = target + 1.15 * (self.at(amount, name) - trials.bound_at(amount))
+            worse = (each for each in trials.tried if each < amount and self.at(each, name) > level)
+            low = max(worse, default=0)
+            high = min(each for each in trials.tried if each > low)
+            amount = int(min(self._crossing(name, level, low, high), amount - self._step(amount)))
+        trials.bound_at(amount)
 
     def fill_curve(self, answer: int | None) -> None:
-        method, top = self._trials.method, min(self.most, 3 * (answer or 0) + 8)
-        if self._amounts.varied == "capacity":
-            top = self.most if method == "theory" and not answer else top
-            amounts = np.linspace(0, top, _CURVE_POINTS[method])
+        trials, top = self._trials, min(self.most, 3 * (answer or 0) + 8)
+        if self._amounts.varied == "capacity" and not trials.laborious:
+            top = self.most if trials.method == "theory" and not answer else top
+            amounts = np.linspace(0, top, _CURVE_POINTS[trials.method])
         else:  # each point takes a plan, and the curve bends most near 0
-            top = top if answer else max(*self._trials.tried, self._strides(0)[:4][-1])
-            amounts = top * np.linspace(0, 1, _PLANNED_CURVE_POINTS) ** 1.5
-        self._trials.try_all([int(amount) for amount in amounts.round()])
+            top = min(top, 2 * (answer or 0) + 8) if trials.laborious else top
+            top = top if answer else max(*trials.tried, self._strides(0)[:4][-1])
+            count = _LABORIOUS_CURVE_POINTS if trials.laborious else _PLANNED_CURVE_POINTS
+            amounts = top * np.linspace(0, 1, count) ** 1.5
+            apart = np.abs(amounts[:, None] - list(trials.tried)).min(axis=1)
+            amounts = amounts[(apart > top / (3 * count)) | (amounts == 0)]
+        trials.try_all([int(amount) for amount in amounts.round()])
 
     def doubts(self, answer: int | None) -> list[str]:
         """Theory's doubts at the answer, or where it came closest to one."""
@@ -102,6 +125,8 @@ class Search:
 
     def _first(self, name: str, limit: float, start: int) -> int | None:
         """The least amount from `start` on that is within a limit, which it then stays within."""
+        if self._trials.laborious:
+            return self._extrapolate(name, limit, start)
         low, strides = start, self._strides(start)
         for place, high in enumerate(strides):
             self._trials.expect(strides[place:])
@@ -110,10 +135,48 @@ class Search:
             low = high + 1
         return None
 
+    def _step(self, amount: int) -> int:
+        """Simulations and budgets are resolved only to 1%."""
+        if self._trials.method == "theory" and self._amounts.varied != "budget":
+            return 1
+        return max(1, int(amount * _RESOLUTION / (2 if self._amounts.varied == "capacity" else 1)))
+
+    def _crossing(self, name: str, limit: float, low: int, high: int) -> float:
+        """Where the limit is reached, if values fall in line with the logarithm of the storage."""
+        above, below = (self._trials.tried.get(end, {}).get(name, math.nan) for end in (low, high))
+        if not (limit < above < math.inf and below < above):
+            return math.inf if below > limit else (low + high) / 2
+        shift, share = high / 20, min((above - limit) / (above - below), 100)
+        return float((low + shift) * ((high + shift) / (low + shift)) ** share - shift)
+
+    def _extrapolate(self, name: str, limit: float, start: int) -> int | None:
+        """As `_first`, without plans that are far too large."""
+        short, amount = start - 1, start
+        while not self.at(amount, name) <= limit:
+            if amount == self.most:
+                return None
+            ahead = self._strides(start)[1]
+            if amount > start:
+                ahead = int(min(1.05 * self._crossing(name, limit, short, amount), 9 * amount))
+            short, amount = amount, min(max(ahead, amount + 1), self.most)
+        return self._interpolate(name, limit, short + 1, amount)
+
+    def _interpolate(self, name: str, limit: float, low: int, high: int) -> int:
+        """As `_bisect`, in fewer plans."""
+        short, tries = low - 1, 0
+        while high - short > (step := self._step(high)):
+            tries += 1
+            probe = self._crossing(name, limit, short, high)
+            probe = probe if tries <= _MOST_INTERPOLATIONS else (short + high) / 2
+            amount = min(max(math.ceil(min(probe, high)), short + step), high - step)
+            short, high = (short, amount) if self.at(amount, name) <= limit else (amount, high)
+        return high
+
     def _bisect(self, name: str, limit: float, low: int, high: int) -> int:
-        """`high` is within the limit. Simulations and budgets are resolved only to 1%."""
-        exact = self._trials.method == "theory" and self._amounts.varied != "budget"
-        candidates = range(low, high, 1 if exact else max(1, int(high * _RESOLUTION / 2)))
+        """The least amount from `low` on that is within the limit, as `high` is."""
+        if self._amounts.varied != "capacity" or self._trials.laborious:
+            return self._interpolate(name, limit, low, high)
+        candidates = range(low, high, self._step(high))
         path: list[int] = []
 
         def probably_meets(amount: int) -> bool:

@@ -22,9 +22,12 @@ from geocache.experiments.parallel.policies import (
 from geocache.experiments.replication import Progress, replicate
 from geocache.experiments.sizing.amounts import Amounts
 from geocache.policies.interface.policy import Policy
+from geocache.policies.placement.base import Placement
 from geocache.policies.preparation import require_feasible
 
 _METRICS = ("miss_probability", "delay", "macro_fraction", "network_load")
+_NO_BOUND = {"bound": math.nan, "doubted": False}
+_MANY_ENTRIES = 200_000
 
 
 class Trials:
@@ -40,6 +43,8 @@ class Trials:
         self._ahead: dict[int, dict[str, float]] = {}
         self._seconds = self._need = 0.0
         """What the last trial took."""
+        self.laborious = _plans_slowly(amounts.policy)
+        """Whether plans take so long that bounds, which take longer, wait for `bound_at`."""
         if method == "simulation":
             import_the_model()
 
@@ -48,6 +53,11 @@ class Trials:
             self.tried[steps] = self._ahead.pop(steps, {}) or self._try(steps, self._report)
             self._report(0.0)
         return self.tried[steps][name]
+
+    def bound_at(self, steps: int) -> float:
+        if math.isnan(self.at(steps, "bound")):
+            self.tried[steps] |= self._bound_of(self.amounts.policy_at(steps))
+        return self.at(steps, "bound")
 
     def guess(self, steps: int, name: str) -> float:
         known = dict(sorted((self._ahead | self.tried).items()))
@@ -102,10 +112,13 @@ class Trials:
     def _try(self, steps: int, report: Progress) -> dict[str, float]:
         began, policy = time.monotonic(), self.amounts.policy_at(steps)
         row = _by_theory(policy) if self.method == "theory" else self._simulated(policy, report)
-        row["bound"] = policy.least(self.bound_on) if self.bound_on else math.nan
-        row["doubted"] = not math.isnan(row["bound"]) and bool(policy.bound_doubt)
+        row |= _NO_BOUND if self.laborious else self._bound_of(policy)
         self._seconds, self._need = time.monotonic() - began, memory_of(policy)
         return row
+
+    def _bound_of(self, policy: Policy) -> dict[str, float]:
+        least = policy.least(self.bound_on) if self.bound_on else math.nan
+        return {"bound": least, "doubted": not math.isnan(least) and bool(policy.bound_doubt)}
 
     def _simulated(self, policy: Policy, report: Progress) -> dict[str, float]:
         require_feasible(policy)
@@ -117,6 +130,13 @@ class Trials:
             loads = [math.inf if link.unbounded else link.load for link in links] or [0.0]
             row[name] = max(loads) if max(loads) >= 1 else float(np.mean(loads))
         return row
+
+
+def _plans_slowly(policy: Policy) -> bool:
+    """By the length of its lists and not by the clock, so that every machine gives one answer."""
+    if not isinstance(policy, Placement) or policy.by_kind or not policy.world.fixed:
+        return False
+    return len(policy.inputs.regions.in_range.stations) > _MANY_ENTRIES
 
 
 def _by_theory(policy: Policy) -> dict[str, float]:

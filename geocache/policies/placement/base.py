@@ -135,6 +135,10 @@ class Placement(PerLayout[Placed]):
         origins = RequestOrigins(self.world, sites, points=points)
         return PlanInputs(self.world, origins, self.by_kind, self.world.rate)
 
+    def reuse_lists(self, other: "Placement") -> None:
+        """Those of a placement for the same stations and users, which can take long to draw."""
+        self.inputs = replace(self.inputs, origins=other.inputs.origins)
+
     def inputs_for(self, sites: Sites) -> PlanInputs:
         if np.array_equal(sites.positions, self.inputs.origins.sites.positions):
             return self.inputs

@@ -154,7 +154,7 @@ def _in_unit(budget: float, world: World) -> float:
     """In the world's unit of data. As for a capacity, a table's bare sizes may be bytes."""
     library, unit = world.library, world.unit_bytes
     if not isinstance(budget, Bytes):
-        if unit is not None and library.sized:
+        if budget and unit is not None and library.sized:
             raise InputError(
                 "The files have different sizes in bytes, so policy.budget needs a unit too, as in "
                 '"2 GB".'

@@ -13,6 +13,7 @@ from geocache.policies.placement.by_kind import ByKind
 from geocache.policies.placement.inputs import Placed, PlanInputs
 from geocache.policies.placement.sampling import draw_exact, draw_independent, draw_permanent
 from geocache.policies.registry import register_policy
+from geocache.reach.discs.discs import Discs
 from geocache.theory import probabilistic
 from geocache.world.world import World
 
@@ -57,7 +58,9 @@ class Probabilistic(ByKind):
         """The probability of holding each file, for each kind of station."""
         tuning = self.options.tuned_for
         if tuning == "auto":  # the paper tunes for Poisson on its real map too (Section 7.3)
-            tuning = "poisson" if self.scenario.stations.layout in ("poisson", "map") else "layout"
+            plain = isinstance(self.world.reach, Discs)
+            plain &= self.scenario.stations.layout in ("poisson", "map")
+            tuning = "poisson" if plain else "layout"
         kinds = zip(inputs.world.popularities, inputs.capacities, strict=True)
         sizes = inputs.library.sizes if self.library.sized else None
         if tuning == "layout":

@@ -83,7 +83,7 @@ def maps_of(scene: Scene) -> Iterator[Panel]:
         yield Panel(
             "Where the stations reach", caption + first, partial(places.draw_reach, scene=scene)
         )
-    if scene.result is not None and len(scene.sites):
+    if scene.result is not None and len(scene.sites) and scene.knows_storage:
         if scene.plan is not None:
             title, caption = "What each site stores", "As planned."
         elif scene.run is not None:
@@ -142,7 +142,7 @@ def charts_of(scene: Scene) -> Iterator[Panel]:
         if held.stations < len(scene.sites):
             caption += f" Read from {held.stations:,} of the sites, chosen at random."
         yield Panel("Which files are held", caption, partial(curves.draw_held, scene=scene))
-    if scene.drawable and len(links.busiest(scene)):
+    if scene.drawable and scene.knows_storage and len(links.busiest(scene)):
         caption = {
             "utilization": "A link with a load of 100% or more cannot keep up.",
             "share_sent": "Counted from the simulated requests, warm-up included.",

@@ -1,5 +1,7 @@
 """Misses, load and delay against the storage or the number of sites."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -98,9 +100,12 @@ def _draw(axes: Axes, sizing: Sizing, panel: str) -> None:
     size = 1 if sizing.varied == "sites" else size
     marker = "." if sizing.method == "simulation" else ""
     for (column, name), colour in zip(_lines(sizing, panel).items(), style.SERIES, strict=False):
-        look = {"ls": "-.", "lw": 1} if column in _BOUNDS else {"marker": marker}
-        values = curve[column].replace(np.inf, np.nan)
-        axes.plot(curve[sizing.varied] / size, values, color=colour, label=name or None, **look)
+        look: dict[str, Any] = {"marker": marker}
+        rows = curve.dropna(subset=column)
+        if column in _BOUNDS:
+            look = {"ls": "-.", "lw": 1, "marker": "." * (len(rows) < len(curve))}
+        values = rows[column].replace(np.inf, np.nan)
+        axes.plot(rows[sizing.varied] / size, values, color=colour, label=name or None, **look)
     limits = {
         "miss_probability": sizing.max_miss,
         "network_load": sizing.max_load,
