@@ -206,6 +206,9 @@ def test_replicating_until_the_interval_is_narrow(tmp_path):
     assert (summary.network_load_high - summary.network_load <= 0.005).all()
     assert summary.replications[0] > summary.replications[1] >= 5
     assert geocache.sweep(study, tmp_path, precision=0.005).new_runs == 0
+    assert "--precision=0.005 --metric=network_load" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.slow

@@ -175,7 +175,7 @@ def _size(
     if answer and amounts.varied != "sites":
         notes += _not_the_room_needed(sized, confirmation)
     if answer and targets.miss_probability is not None:
-        notes += _planned_for_data(trials, answer)
+        notes += _planned_for_load(trials, answer)
     stable, answer, least = (each and each * amounts.step for each in (stable, answer, least))
     limited_by, reason = limit or (None, None)
     shown = policy if amounts.varied == "capacity" else sized
@@ -200,14 +200,15 @@ def _roughness(policy: Policy, noun: str) -> list[str]:
     return [f"{advice} {theory.note}"] if theory.rough else []
 
 
-def _planned_for_data(trials: Trials, answer: int) -> Iterator[str]:
-    """With sizes, chunks or limits, the misses differ from the data that a planner minimises."""
+def _planned_for_load(trials: Trials, answer: int) -> Iterator[str]:
+    """With sizes, chunks, limits or a price on relays, the least load is not the fewest misses."""
+    policy = trials.amounts.policy
     missed, data = (trials.at(answer, name) for name in ("miss_probability", "macro_fraction"))
-    if isinstance(policy := trials.amounts.policy, MapAware) and abs(missed - data) > _ALIKE:
+    apart = abs(missed - data) > _ALIKE or policy.scenario.cost.neighbour
+    if apart and isinstance(policy, MapAware):
         yield (
-            f"{policy.name} plans for the least data from the macro station, not "
-            "for the fewest misses, so another plan may meet --max-miss with much less. "
-            "--max-load sizes for the data."
+            f"{policy.name} plans for the least network load, not for the fewest misses, so "
+            "another plan may meet --max-miss with much less. --max-load sizes for the load."
         )
 
 
