@@ -7,6 +7,7 @@ import numpy as np
 from geocache.experiments.estimates import Estimate
 from geocache.policies.interface.macro_link import MULTICAST
 from geocache.policies.interface.policy import Policy
+from geocache.policies.preparation import retimed
 from geocache.policies.replacement.base import Replacement
 from geocache.scenario.scenario import Scenario
 
@@ -57,7 +58,7 @@ def _starts_filled(policy: Policy) -> bool:
     """Looked up in a model, so that it is known for a user's own policy too."""
     from geocache.network.model import CachingModel  # Mesa takes seconds to import
 
-    model = CachingModel(policy)
+    model = CachingModel(retimed(policy, warmup=0.0))  # a given warm-up has no head start
     filled = model.caches.peak() > 0
     model.release()
     return filled

@@ -7,6 +7,7 @@ import pandas as pd
 
 from geocache.arrays import Floats
 from geocache.experiments.sightings import Sightings
+from geocache.policies.preparation import has_ceiling
 
 if TYPE_CHECKING:
     from geocache.network.model import CachingModel
@@ -36,6 +37,8 @@ class Snapshots:
             self.stations = _positions(model, "station", model.sites.positions)
             for name in _STATION_COLUMNS:
                 self.stations[name] = [getattr(station, name) for station in model.stations]
+            if not has_ceiling(model.scenario):
+                self.stations["capacity"] = np.nan
             self.users = _positions(model, "user", model.user_positions.copy())
             lasts = (user.last_request for user in model.users)
             self.users["last_outcome"] = [last and last.outcome for last in lasts]

@@ -55,6 +55,9 @@ def _delay(result: Analysis, values: dict[str, Estimate]) -> Iterator[str]:
     elif "delay" in values:
         delay = _with_interval("delay", values["delay"])
         yield f"The {words.name('delay', result.scenario)} is {delay}."
+        if result.scenario.delivery.deadline and "miss_probability" in values:
+            late = words.percent(values["miss_probability"].mean)
+            yield f"That includes the {late} of downloads that need the macro station."
     if "stations_used" in values:
         yield f"On average, {values['stations_used'].mean:.3g} stations send a part of the file."
     if "neighbour_fraction" in values:
@@ -67,7 +70,8 @@ def _plan(result: Analysis) -> Iterator[str]:
     if "storage" in plan and "sites" in plan:
         storage = words.data(world, plan["storage"])
         sites = words.counted(len(world.sites(0)), "site")
-        yield f"The plan stores {storage} in all, at {plan['sites']:,.0f} of the {sites}."
+        which = "The plan" if world.fixed else "On the first random layout, the plan"
+        yield f"{which} stores {storage} in all, at {plan['sites']:,.0f} of the {sites}."
     metric = with_policy(world, result.scenario).bound_on
     served = {"macro_fraction": "of the data", "miss_probability": "of the requests in full"}
     if metric in served and "bound" in plan:

@@ -123,6 +123,7 @@ def _sites(scene: Scene) -> Section:
     some = f"These are the {len(rows)} of {len(full):,} that store the most. " * (
         len(rows) < len(full)
     )
+    some += "The stations are those of the first random layout. " * (not scene.world.fixed)
     note = f"{some}The file sites.csv lists every site, and plan.csv what each one holds."
     return Section("The sites with a cache", table=_table(columns), notes=[note])
 

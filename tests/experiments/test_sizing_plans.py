@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_agrees, scenario
+from support import TOWN, assert_agrees, scenario
 
 import geocache
 from geocache.reports.answers import of_sizing
@@ -147,6 +147,21 @@ def test_a_ranking_marks_policies_without_the_budget(tiny):
         caveats = geocache.compare(study, ["map-aware", "most-popular"]).ranking.set_index("policy")
     marked = caveats.caveat.str.contains("without the scenario's budget")
     assert marked.to_dict() == {"most-popular": True, "map-aware": False}
+
+
+@pytest.mark.filterwarnings("ignore::geocache.GeocacheWarning")
+def test_a_head_start_on_tracks_is_not_called_a_free_fill():
+    study = scenario(
+        stations={"layout": "map", "file": TOWN, "range": 100, "capacity": 2},
+        users={"mobility": "tracks", "file": TOWN.with_name("synthetic-tracks.csv")},
+        library__files=10,
+        demand__rate=1,
+        run={"duration": 200, "replications": 1},
+    )
+    comparison = geocache.compare(study, ["lru", "most-popular"])
+    assert comparison.replications.set_index("policy").head_start["lru"] > 0
+    free = comparison.ranking.set_index("policy").caveat.str.contains("filled for free")
+    assert free.to_dict() == {"lru": False, "most-popular": True}
 
 
 @pytest.mark.filterwarnings("ignore:.*replications differ widely")

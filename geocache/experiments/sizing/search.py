@@ -88,7 +88,7 @@ class Search:
         """A few bounds, where they should just miss the target if the gap to the plan stays."""
         trials, name = self._trials, self._trials.bound_on
         for _ in range(_MOST_LABORIOUS_BOUNDS - 1):
-            if not amount or trials.bound_at(amount) > target:
+            if trials.bound_at(amount) > target or not amount:
                 return
             level = target + 1.15 * (self.at(amount, name) - trials.bound_at(amount))
             worse = (each for each in trials.tried if each < amount and self.at(each, name) > level)
