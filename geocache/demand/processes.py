@@ -51,6 +51,8 @@ class Process(ABC):
                 times = self._block.times / self.speedup + self.origin
                 self._block = self._block._replace(times=times)
         start = self._taken
+        if self._block.times[start] >= until:
+            return None
         self._taken = max(start, min(start + most, int(self._block.times.searchsorted(until))))
         return self._block.part(start, self._taken) if self._taken > start else None
 

@@ -12,6 +12,7 @@ from geocache.network.warmup.on_the_clock import Warmup
 class Measurement:
     def __init__(self, model: NetworkState, requests: Requests, warming: Warmup) -> None:
         self._model, self._requests, self.warming = model, requests, warming
+        self._duration = model.scenario.run.duration
         self.began: float | None = None
         self._middle: Totals | None = None
         self._start, self._backlogged = self.totals(), False
@@ -20,7 +21,7 @@ class Measurement:
 
     @property
     def end(self) -> float:
-        return math.inf if self.began is None else self.began + self._model.scenario.run.duration
+        return math.inf if self.began is None else self.began + self._duration
 
     @property
     def next_look(self) -> float:
@@ -31,9 +32,10 @@ class Measurement:
 
     @property
     def drift(self) -> Drift:
-        """A trace, or a run that was told to start cold, is meant to change."""
-        model, found = self._model, self.warming.drift
-        if self.warming.head_start or not self.began or model.world.trace or not self._middle:
+        """A recording, or a run that was told to start cold, is meant to change."""
+        world, found = self._model.world, self.warming.drift
+        recorded = world.trace is not None or world.tracks is not None
+        if self.warming.head_start or not self.began or recorded or not self._middle:
             return found
         first, second = self._middle.since(self._start), self.totals().since(self._middle)
         return found._replace(drift=second.miss_probability - first.miss_probability)

@@ -1,6 +1,7 @@
 """Counting what happened to requests."""
 
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ class Totals(NamedTuple):
     small_sojourn: float
 
     def since(self, earlier: "Totals") -> "Totals":
-        return Totals(*(now - then for now, then in zip(self, earlier, strict=True)))
+        return Totals._make(map(operator.sub, self, earlier))
 
     @property
     def miss_probability(self) -> float:
@@ -123,7 +124,7 @@ class Meter:
         """The time, file and macro share of each user's last request."""
 
     def count(self, batch: Batch, outcome: Outcome) -> None:
-        _count_requests(self.totals, self.users, self._sizes, batch, outcome.missing)
+        _count_requests(self.totals, self.users, self._sizes, *batch[:3], outcome.missing)
         sent = outcome.fetched
         if len(self._sizes):
             sent = sent * np.repeat(self._sizes[batch.files], np.diff(batch.offsets))
@@ -142,17 +143,23 @@ def ratio(part: float, whole: float) -> float:
 
 @kernel
 def _count_requests(
-    totals: Floats, users: Floats, sizes: Floats, batch: Batch, missing: Floats
+    totals: Floats,
+    users: Floats,
+    sizes: Floats,
+    times: Floats,
+    files: Ints,
+    askers: Ints,
+    missing: Floats,
 ) -> None:
     misses, requested, macro = 0, 0.0, 0.0
     for request in range(len(missing)):
-        user, file = batch.users[request], batch.files[request]
+        user, file = np.uint64(askers[request]), files[request]  # unsigned is a quicker index
         size = sizes[file] if len(sizes) else 1.0
         misses += missing[request] > 0
         requested += size
         macro += missing[request] * size
         users[user, 0], users[user, 1], users[user, 2] = (
-            batch.times[request],
+            times[request],
             file,
             missing[request],
         )

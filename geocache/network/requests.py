@@ -60,7 +60,8 @@ class Requests:
                 in_range, points = self._locate(arrivals)
                 if deadline:
                     self.timeline = standing_timeline(in_range, arrivals.times, deadline)
-            self.met = len(in_range.stations) - int(np.count_nonzero(in_range.relayed))
+            if deadline:
+                self.met = len(in_range.stations) - int(np.count_nonzero(in_range.relayed))
             if self._nearest_only:
                 in_range = in_range.only_nearest()
             files = self._files(arrivals, in_range)

@@ -88,6 +88,8 @@ class Rectangle(Area):
         return shapely.box(0, 0, *self.sides)
 
     def from_unit(self, unit: Floats) -> Floats:
+        if len(unit) < 200:
+            return unit * self.sides
         points = np.empty_like(unit)
         for axis in (0, 1):  # several times faster than broadcasting over pairs
             np.multiply(unit[:, axis], self.sides[axis], out=points[:, axis])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import assert_agrees, finished, recorded, scenario
+from support import ROOT, assert_agrees, finished, recorded, scenario
 
 import geocache
 
@@ -192,3 +192,10 @@ def test_what_neighbours_send_uses_the_first_stations_link_and_its_time_in_range
     assert model.metrics()["neighbour_fraction"] == pytest.approx(0.5)
     assert model.metrics()["macro_fraction"] == pytest.approx(0.5)
     assert [station.index for station in model.stations if station.queue] == [3]
+
+
+def test_a_recording_that_changes_is_no_sign_of_unsettled_caches():
+    study = geocache.load_scenario(ROOT / "runs/town-tracks.toml")
+    model = finished(scenario(study, policy__name="most-popular", demand__rate=2))
+    assert model.warmup > 0
+    assert model.measurement.drift.drift == 0
