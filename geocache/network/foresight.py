@@ -50,6 +50,7 @@ def _rehearsal(
         world.tracks,
     )
     twin = SimpleNamespace(world=world, finder=model.finder, own_moves=False, own_files=False)
+    twin.scenario = model.scenario
     twin.user_positions, twin.watchers = model.user_positions.copy(), model.watchers
     memo = {id(part): part for part in shared} | {id(model): twin}
     twin.crowd, requests = copy.deepcopy((model.crowd, requests), memo)

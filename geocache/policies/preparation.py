@@ -54,6 +54,8 @@ def prepare_world(scenario: Scenario | None) -> World:
     if scenario.sweep:
         world.notes.append("The [sweep] table is not used here. `geocache sweep` runs it.")
     world.scenario._file_size = world.mean_size
+    if scenario.links.by_radio:
+        world.scenario._radio_rate = float(world.small_rates.max())
     if why := why_misses_are_quick(world.scenario):
         world.notes.append(why)
     return world

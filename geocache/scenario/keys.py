@@ -1,5 +1,6 @@
 """All tables together, before any rule has been checked or any default derived."""
 
+import math
 from operator import attrgetter
 from typing import Annotated, Any
 
@@ -38,6 +39,7 @@ class Keys(tables.Table):
     sweep: Annotated[dict[str, list[Any]], BeforeValidator(tables.to_sweep)] = {}  # noqa: RUF012
     _rate: float = tables.DERIVED
     _file_size: float = 1.0  # the mean over requests, once the library has been read
+    _radio_rate: float = math.inf  # the quickest station's mean, once that is known
 
     def get(self, key: str) -> Any:
         """The value of a dotted key, such as "stations.range"."""

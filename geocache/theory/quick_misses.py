@@ -16,7 +16,9 @@ def why_misses_are_quick(scenario: Scenario) -> str:
     hit = links.hit_delay
     if scenario.delivery.deadline:  # a miss waits for it
         return ""
-    if links.small_rate is not None and not links.by_radio:
+    if links.by_radio:
+        hit += scenario._file_size / scenario._radio_rate
+    elif links.small_rate is not None:
         hit += scenario._file_size / float(np.max(links.small_rate))
     if not links.timed or not links.uplink_delay + _longest_at_macro(scenario) <= hit:
         return ""

@@ -24,7 +24,7 @@ class CoveredRequests:
         self._world, self._sites, self._finder = world, sites, finder
         static = world.scenario.users.mobility == "static"
         stay_put = static or isinstance(world.user_area, Cells)
-        self.alike = world.fixed and not stay_put
+        self.alike = world.fixed and not stay_put and not world.layout.shadowed
         """Whether all replications have the same such places."""
         self._users = users.copy() if static or world.homes is not None else None
         self._even = world.user_area is world.layout.area and not (stay_put or world.reach.uneven)
@@ -45,7 +45,8 @@ class CoveredRequests:
             return self._draw(count, rng)[0]
         if self._pool is None:
             points = max(_FEWEST_POOLED, _POOLED_PER_STATION * len(self._sites))
-            self._pool = self._draw(min(points, self._most_pooled), rng)[0]
+            own = np.random.default_rng(1)  # so that it is the same whichever draw comes first
+            self._pool = self._draw(min(points, self._most_pooled), own)[0]
         offsets, pooled = self._pool.offsets, len(self._pool.offsets) - 1
         if (wanted := math.ceil(count * self.kept)) > pooled // 2:
             return self._pool.take(rng.integers(pooled, size=wanted)) if pooled else self._pool
