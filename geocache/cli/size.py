@@ -86,7 +86,7 @@ def _print_curve(sizing: "Sizing") -> None:
     from geocache.cli import output
     from geocache.outputs.files import figure
 
-    curve = sizing.curve.set_index(sizing.varied)
+    curve = sizing.curve.set_index(sizing.varied).dropna(axis=1, how="all")
     curve = curve[[name for name in curve if name in (sizing.metric, *_ALSO_SHOWN)]]
     gap, answer = curve.index.max() / 25, sizing.capacity
     shown = [] if answer is None else [answer]

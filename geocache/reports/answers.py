@@ -11,6 +11,7 @@ from geocache.experiments.estimates import Estimate
 from geocache.experiments.results import Analysis, Result
 from geocache.experiments.sizing import Sizing
 from geocache.outputs.files import figure
+from geocache.policies.placement.base import Placement
 from geocache.policies.preparation import with_policy
 from geocache.reports import words
 from geocache.world.world import World
@@ -40,7 +41,8 @@ def of_result(result: Analysis) -> list[str]:
         first = (
             f"No formula gives the share that {name} serves here. Simulate it with geocache run."
         )
-    return [first, " ".join([*_delay(result, values), *_plan(result), words.coverage(result)])]
+    more = *_delay(result, values), *_plan(result), *_hindsight(result), words.coverage(result)
+    return [first, " ".join(more)]
 
 
 def _values(result: Analysis) -> dict[str, Estimate]:
@@ -80,6 +82,15 @@ def _plan(result: Analysis) -> Iterator[str]:
     elif metric in served and "bound_estimate" in plan:
         most = words.percent(1 - plan["bound_estimate"])
         yield f"By an estimate, no plan of this kind can serve more than {most} {served[metric]}."
+
+
+def _hindsight(result: Analysis | Sizing) -> Iterator[str]:
+    policy = with_policy(result._world, result.scenario)
+    if isinstance(policy, Placement) and policy._knows_tracks:
+        yield (
+            "The plan is judged on the tracks that it was made for, so it may do worse on other "
+            "days. Set users.training to test that."
+        )
 
 
 def _text(metric: str, value: float) -> str:
@@ -142,6 +153,7 @@ def of_sizing(sizing: Sizing) -> list[str]:
         )
     if sizing.stable_capacity and sizing.stable_capacity != sizing.capacity:
         more.append(f"The links are stable from {varied(sizing, sizing.stable_capacity)}.")
+    more += _hindsight(sizing)
     first = f"With {name}, it takes {need if sizing.capacity else 'no cache'} to keep {goal}."
     return [first, " ".join(more)]
 

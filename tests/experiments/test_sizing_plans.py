@@ -164,6 +164,20 @@ def test_a_head_start_on_tracks_is_not_called_a_free_fill():
     assert free.to_dict() == {"lru": False, "most-popular": True}
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::geocache.GeocacheWarning")
+def test_a_page_on_tracks_admits_hindsight_and_draws_no_delay_that_theory_lacks():
+    study = scenario(
+        stations={"layout": "map", "file": TOWN, "range": 30},
+        users={"mobility": "tracks", "file": TOWN.with_name("synthetic-tracks.csv")},
+        library__files=2,
+        delivery__deadline=5,
+    )
+    sizing = geocache.size(study, max_load=0.95, vary="sites", method="theory")
+    assert "Set users.training" in of_sizing(sizing)[1]
+    assert len(geocache.plot(sizing).axes) == 1
+
+
 @pytest.mark.filterwarnings("ignore:.*replications differ widely")
 def test_a_deadline_ranks_by_load_and_shows_its_own_metrics(tiny):
     study = scenario(

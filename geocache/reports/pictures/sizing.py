@@ -13,7 +13,7 @@ from geocache.reports import words
 from geocache.reports.answers import varied
 
 _LINKS = {"macro_load": "macro link", "small_load": "busiest small link"}
-_BOUNDS = {"bound": "bound", "bound_estimate": "best possible, estimated"}
+_BOUNDS = {"bound": "bound", "bound_estimate": "estimated bound"}
 
 
 def plot_sizing(sizing: Sizing) -> Figure:
@@ -68,7 +68,7 @@ def _panels(sizing: Sizing) -> list[str]:
     return (
         (shown or names[:1])
         + ["links"] * bool(set(_LINKS) & set(curve))
-        + ["delay"] * ("delay" in curve)
+        + ["delay"] * bool("delay" in curve and curve.delay.notna().any())
     )
 
 

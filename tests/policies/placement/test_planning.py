@@ -68,6 +68,9 @@ def test_theory_meets_the_simulation_and_the_bound_holds(keys):
         assert_agrees(result, metric, slack=0.004)
     assert_agrees(result, "occupancy")
     assert result.theory["macro_fraction"] < 0.9
+    if policy.by_kind and "delivery" in keys:  # such a bound would leave out the limits
+        assert "bound_estimate" not in result.plan
+        return
     assert policy.least(policy.bound_on) <= result.theory[policy.bound_on] + 1e-9
     assert np.isnan(result.plan["bound"]) == ("users" in keys or "cost" in keys)
     if "gap_estimate" in result.plan:  # the bound gives each relayed entry a limit of its own
