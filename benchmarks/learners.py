@@ -5,13 +5,16 @@ python benchmarks/learners.py [MAP]
 
 import sys
 import time
+from collections.abc import Iterator
 
-from harness import RUNS, simulate
+from harness import RUNS, Finding, simulate
 
 import geocache
 
+SHOWN = ("macro_fraction", "miss_probability", "update_fraction")
 
-def main(path: str) -> None:
+
+def measure(path: str = str(RUNS.parent / "maps" / "synthetic-town.csv")) -> Iterator[Finding]:
     keys = {"stations.range": 100, "demand.rate": 1e4, "run.step": 5, "run.duration": 20}
     base, baseline = geocache.load_scenario(map=path, overrides=keys), {}
     for name in ("lru", "oga", "thompson"):
@@ -20,14 +23,12 @@ def main(path: str) -> None:
             began = time.process_time()
             metrics = simulate(base.updated({"policy.name": name, "run.warmup": warmup}))
             seconds = time.process_time() - began
-            print(
-                f"{name} after {warmup * 10_000:,} requests: macro_fraction "
-                f"{metrics['macro_fraction']:.3f}, miss_probability "
-                f"{metrics['miss_probability']:.3f}, update_fraction "
-                f"{metrics['update_fraction']:.3f}, "
-                f"{seconds / baseline.setdefault(warmup, seconds):.1f} times lru's time"
+            yield Finding(
+                f"{name} after {warmup * 10_000:,} requests, time over lru's",
+                seconds / baseline.setdefault(warmup, seconds),
+                ", ".join(f"{metric} {metrics[metric]:.3f}" for metric in SHOWN),
             )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if sys.argv[1:] else str(RUNS.parent / "maps" / "synthetic-town.csv"))
+    print(*measure(*sys.argv[1:2]), sep="\n")

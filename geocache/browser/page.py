@@ -25,7 +25,7 @@ with warnings.catch_warnings():
     from mesa.visualization import SolaraViz
     from mesa.visualization.utils import force_update, update_counter
 
-_STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
+_STYLE = Path(__file__).parent.joinpath("templates/page.css").read_text("utf-8")
 _SECONDS_BETWEEN_FRAMES = 0.4
 Event = Callable[..., None]
 
@@ -65,11 +65,11 @@ class MapView(ipyvue.VueTemplate):
         self.chooser(choice)
 
 
-@solara.component_vue("readouts.vue", vuetify=False)
+@solara.component_vue("templates/readouts.vue", vuetify=False)
 def ReadoutsView(report: Any, event_choose: Event) -> None: ...
 
 
-@solara.component_vue("form.vue", vuetify=False)
+@solara.component_vue("templates/form.vue", vuetify=False)
 def FormView(
     form: Any,
     event_change: Event,
@@ -80,7 +80,7 @@ def FormView(
 ) -> None: ...
 
 
-@solara.component_vue("toolbar.vue", vuetify=False)
+@solara.component_vue("templates/toolbar.vue", vuetify=False)
 def ToolbarView(
     hurrying: bool, files: list[str], answer: Any, event_hurry: Event, event_download: Event
 ) -> None: ...
