@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter
 from geocache.arrays import Floats
 from geocache.browser.live import PLACE_CELLS, LiveModel
 from geocache.browser.scene import packed
-from geocache.maps.picture import has_discs
+from geocache.maps.pictures.stations import has_discs
 from geocache.policies.placement.base import PerLayout
 
 LAYERS = {

@@ -15,7 +15,7 @@ from geocache.browser import limits
 from geocache.errors import InputError, shorten
 from geocache.experiments.analysis import Theory, theory_of
 from geocache.experiments.replication import warmup_of
-from geocache.maps.backdrop import Backdrop, read_backdrop, view_of
+from geocache.maps.pictures.backdrop import Backdrop, read_backdrop, view_of
 from geocache.network.downloads import Downloads
 from geocache.network.model import CachingModel
 from geocache.policies.interface.caches import Batch, Outcome

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from geocache.arrays import Floats, Ints
 from geocache.browser.live import LiveModel, Served
-from geocache.maps.backdrop import Backdrop, view_of
-from geocache.maps.picture import has_discs
+from geocache.maps.pictures.backdrop import Backdrop, view_of
+from geocache.maps.pictures.stations import has_discs
 from geocache.outputs import style
 from geocache.policies.interface.caches import HELD
 from geocache.reach.discs.geometry import with_wrapped_copies

@@ -8,7 +8,7 @@ import numpy as np
 
 from geocache.arrays import Floats
 from geocache.errors import InputError, shorten
-from geocache.maps.backdrop import view_of
+from geocache.maps.pictures.backdrop import view_of
 from geocache.space.layouts import Layout
 
 _DEGREE = 5

@@ -11,7 +11,7 @@ from geocache.experiments.link_theory import LinkTheory, link_theory
 from geocache.experiments.movement_doubts import rush_notes
 from geocache.experiments.results import Analysis
 from geocache.policies.interface.policy import NoTheoryError, Policy, Prediction
-from geocache.policies.preparation import prepare
+from geocache.policies.preparation import prepare, require_backdrop
 from geocache.scenario.scenario import Scenario
 from geocache.world.world import World
 
@@ -26,7 +26,9 @@ class Theory(NamedTuple):
 
 def analyze(scenario: Scenario | None = None) -> Analysis:
     """What theory says of a scenario, and the policy's plan. Raises InputError on bad input."""
-    analysis = analyze_policy(prepare(scenario))
+    policy = prepare(scenario)
+    require_backdrop(policy.world)
+    analysis = analyze_policy(policy)
     warn(analysis.warnings)
     return analysis
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from geocache.learning.caches import Observation
-from geocache.maps.picture import draw_map
+from geocache.maps.pictures.stations import draw_map
 from geocache.network.model import CachingModel
 from geocache.outputs.files import figure as number
 

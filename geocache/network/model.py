@@ -150,8 +150,8 @@ class CachingModel(NetworkState):
 
     def _repr_png_(self) -> bytes:
         """Jupyter's hook."""
-        from geocache.maps.backdrop import read_backdrop
-        from geocache.maps.picture import map_png  # Matplotlib is slow to import
+        from geocache.maps.pictures.backdrop import read_backdrop
+        from geocache.maps.pictures.stations import map_png  # Matplotlib is slow to import
 
         outcomes = [user.last_request and user.last_request.outcome for user in self.users]
         path = self.scenario.area.backdrop

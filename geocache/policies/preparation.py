@@ -64,7 +64,7 @@ def prepare_world(scenario: Scenario | None) -> World:
 def require_backdrop(world: World) -> None:
     """Raise InputError before the work, and not when its result is drawn."""
     if (path := world.scenario.area.backdrop) is not None:
-        from geocache.maps.backdrop import read_backdrop  # slow to import
+        from geocache.maps.pictures.backdrop import read_backdrop  # slow to import
 
         read_backdrop(path, world.layout)
 

@@ -57,7 +57,7 @@ def save(result: Analysis | Comparison | Sizing, folder: str | PathLike[str]) ->
 def _shown(
     result: Analysis | Comparison | Sizing, folder: Path, notes: list[str]
 ) -> dict[str, str | bytes]:
-    from geocache.maps.signals import signal_files  # Matplotlib is slow to import
+    from geocache.maps.pictures.signals import signal_files  # Matplotlib is slow to import
     from geocache.reports.pictures.overview import overview, plot
     from geocache.reports.result_pages import page_of
     from geocache.reports.scene import Scene

@@ -11,7 +11,7 @@ from geocache.arrays import Floats
 from geocache.errors import InputError
 from geocache.experiments.results import Analysis, Result
 from geocache.experiments.sightings import Sightings
-from geocache.maps.backdrop import Backdrop, read_backdrop
+from geocache.maps.pictures.backdrop import Backdrop, read_backdrop
 from geocache.reach.interface import Wrapper
 from geocache.reach.lists import InRange, Regions
 from geocache.reach.paths.travelling import Travelling

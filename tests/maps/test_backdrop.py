@@ -8,7 +8,7 @@ from map_support import PLAIN, SITES, survey, write
 
 from geocache.cli.main import main
 from geocache.errors import InputError
-from geocache.maps.backdrop import read_backdrop, view_of
+from geocache.maps.pictures.backdrop import read_backdrop, view_of
 
 STREET = shapely.LineString([site[::-1] for site in SITES])
 CORNERS = [{"lat": lat, "lon": lon} for lat, lon in SITES]

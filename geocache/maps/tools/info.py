@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from geocache.errors import InputError, warn
-from geocache.maps.backdrop import Backdrop, read_backdrop
 from geocache.maps.layout import MapLayout, Survey, survey_map
+from geocache.maps.pictures.backdrop import Backdrop, read_backdrop
 from geocache.maps.tools.cuts import corners
 from geocache.maps.tools.ripley import Ripley, ripley
 from geocache.outputs.strict_json import FORMAT, strict

@@ -24,7 +24,7 @@ def save_map_info(info: MapInfo, folder: str | PathLike[str]) -> None:
     if info.ripley is not None:
         files["ripley.csv"] = to_csv(info.ripley)
     if isinstance(info._reach, Radio):
-        from geocache.maps.signals import signal_files
+        from geocache.maps.pictures.signals import signal_files
 
         files |= signal_files(info._reach, info._survey.sites, info._backdrop)
     write_new(Path(folder), files)

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geocache.maps.backdrop import Backdrop
-from geocache.maps.picture import add_legend, draw_stations, marker_size
+from geocache.maps.pictures.backdrop import Backdrop
+from geocache.maps.pictures.stations import add_legend, draw_stations, marker_size
 from geocache.maps.tools.info import MapInfo
 from geocache.outputs import style
 from geocache.reach.interface import Reach

@@ -13,7 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from shapely.plotting import patch_from_polygon
 
 from geocache.arrays import Floats
-from geocache.maps import picture, signals
+from geocache.maps.pictures import signals
+from geocache.maps.pictures import stations as picture
 from geocache.outputs import style
 from geocache.reach.lists import Regions
 from geocache.reports import words
@@ -157,7 +158,7 @@ def _name_busiest(axes: Axes, scene: Scene) -> None:
             offset: dict[str, Any] = {"xytext": (10, 12), "textcoords": "offset points"}
             offset["arrowprops"] = {"arrowstyle": "-", "lw": 0.7, "shrinkA": 0, "shrinkB": 1}
             axes.annotate(
-                str(station),
+                f"site {station}",
                 tuple(place),
                 **offset,
                 size="small",

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from geocache.maps.backdrop import Backdrop
-from geocache.maps.picture import add_colour_bar, draw_ground, marker_size
+from geocache.maps.pictures.backdrop import Backdrop
+from geocache.maps.pictures.stations import add_colour_bar, draw_ground, marker_size
 from geocache.outputs import style
 from geocache.outputs.files import to_geojson, to_image
 from geocache.reach.radio.radio import Radio

@@ -16,7 +16,7 @@ from matplotlib.path import Path
 from shapely.plotting import patch_from_polygon
 
 from geocache.arrays import Floats
-from geocache.maps.backdrop import Backdrop, view_of
+from geocache.maps.pictures.backdrop import Backdrop, view_of
 from geocache.outputs import style
 from geocache.reach.discs.discs import Discs
 from geocache.reach.discs.geometry import with_wrapped_copies
