@@ -52,9 +52,4 @@ def scenario_from(
                 f"The value given for {key} would be ignored because that key is swept. Change "
                 f"its list with --set sweep.{key}=[...], or remove it with --set sweep.{key}="
             )
-    if scenario.area.backdrop is not None and not sweeping:
-        from geocache.maps.pictures.backdrop import read_backdrop
-        from geocache.world.stations import build_layout
-
-        read_backdrop(scenario.area.backdrop, build_layout(scenario, []))  # fail before the work
     return scenario
