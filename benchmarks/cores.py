@@ -34,9 +34,9 @@ def measure() -> Iterator[Finding]:
     long_run = lasting(12, geocache.run, base.updated({"run.duration": 10_000}))
     yield speedup("run", long_run)
     names = ["lru", "fifo", "most-popular", "probabilistic", "coded"]
-    yield speedup("compare", lasting(14, partial(geocache.compare, policies=names), base))
+    yield speedup("compare", lasting(24, partial(geocache.compare, policies=names), base))
     sizing = partial(geocache.size, max_miss=0.7, method="simulation")
-    yield speedup("size", lasting(16, sizing, base.updated({"run.duration": 500})))
+    yield speedup("size", lasting(36, sizing, base.updated({"run.duration": 500})))
 
     short = geocache.load_scenario(RUNS / "town.toml").updated({"run.duration": 10})
     one, two = (timed(partial(geocache.run, short, workers=count), 7)[0] for count in (1, 2))

@@ -80,7 +80,7 @@ def scheduler(home, unavailable):
 def clean(monkeypatch):
     built_in = {n: p for n, p in registry.all_policies().items() if n != "mine"}
     monkeypatch.setattr(registry, "_REGISTRY", built_in)
-    monkeypatch.setattr("geocache.sweeps.sweep._derived_files", lambda stored: {})
+    monkeypatch.setattr("geocache.sweeps.sweep._derived_files", lambda stored, target: {})
     yield
     for name in [name for name in sys.modules if name.startswith("own_")]:
         del sys.modules[name]
