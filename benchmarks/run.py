@@ -4,7 +4,8 @@ import importlib
 import sys
 from pathlib import Path
 
-NAMES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - {"run", "harness"})
+OTHERS = {"run", "harness", "overlap_theory"}  # the last is a study with a command of its own
+NAMES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - OTHERS)
 
 
 def main(names: list[str]) -> None:

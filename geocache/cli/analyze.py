@@ -12,7 +12,7 @@ def analyze(
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Print theory and the optimal plan, with no simulation."""
+    """Print theory and the plan, with no simulation."""
     study = options.scenario_from(scenario, assignments, map_file, crs, seed)
 
     from geocache.cli import output

@@ -40,7 +40,10 @@ def compare(
         ),
     ] = None,
     metric: Annotated[
-        str | None, typer.Option(help="What to rank by. Default: network_load; with links, delay.")
+        str | None,
+        typer.Option(
+            help="What to rank by. Default: network_load, delay with links, load_per_round in rounds."
+        ),
     ] = None,
     assignments: options.Set = None,
     map_file: options.Map = None,

@@ -25,7 +25,10 @@ def sweep(
         float | None, typer.Option(help="Replicate until the 95% interval is the mean ± this.")
     ] = None,
     metric: Annotated[
-        str | None, typer.Option(help="For --precision. Default: network_load; with links, delay.")
+        str | None,
+        typer.Option(
+            help="For --precision. Default: network_load, delay with links, load_per_round in rounds."
+        ),
     ] = None,
     max_replications: Annotated[int, typer.Option(help="For --precision.")] = 200,
     assignments: options.Set = None,
