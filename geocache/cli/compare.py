@@ -41,9 +41,7 @@ def compare(
     ] = None,
     metric: Annotated[
         str | None,
-        typer.Option(
-            help="What to rank by. Default: network_load, delay with links, load_per_round in rounds."
-        ),
+        typer.Option(help="What to rank by. By default network_load, delay or load_per_round."),
     ] = None,
     assignments: options.Set = None,
     map_file: options.Map = None,

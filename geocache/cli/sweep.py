@@ -26,9 +26,7 @@ def sweep(
     ] = None,
     metric: Annotated[
         str | None,
-        typer.Option(
-            help="For --precision. Default: network_load, delay with links, load_per_round in rounds."
-        ),
+        typer.Option(help="For --precision. By default network_load, delay or load_per_round."),
     ] = None,
     max_replications: Annotated[int, typer.Option(help="For --precision.")] = 200,
     assignments: options.Set = None,
