@@ -174,10 +174,14 @@ def test_the_jobs_of_a_killed_or_failing_worker_are_done_again():
 def test_ctrl_c_ends_a_busy_worker():
     def interrupt():
         os.kill(os.getppid(), signal.SIGINT)
-        time.sleep(600)
+        time.sleep(60)
 
-    with pytest.raises(KeyboardInterrupt):
-        shared_out(interrupt)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            shared_out(interrupt)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 SCRIPT = """
