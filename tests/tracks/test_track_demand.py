@@ -146,8 +146,10 @@ def traced(folder, rows, header="time,user,item", **keys):
 def test_a_trace_is_matched_by_name_and_absolute_time(tmp_path):
     rows = [(5, "a", "x"), (30, "a", "y"), (40, "c", "x"), (110, "b", "z"), (150, "b", "y")]
     rows += [(160, "a", "x"), (300, "b", "x")]
-    start = np.datetime64(1_600_000_000, "s")
-    study = traced(tmp_path, [f"{start + time},{user},{item}" for time, user, item in rows])
+    start, second = np.datetime64(1_600_000_000, "s"), np.timedelta64(1, "s")
+    study = traced(
+        tmp_path, [f"{start + time * second},{user},{item}" for time, user, item in rows]
+    )
     world = World(study)
     times, files, users, positions = all_requests(world)
     assert times.tolist() == [25, 105, 145]
